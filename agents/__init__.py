@@ -1,0 +1,1 @@
+"""What runs inside a user, station or controller process. Internal: import `cellbus` instead."""
