@@ -1,0 +1,1 @@
+"""The topology format, layouts, channels and importers. Internal: import `cellbus` instead."""

@@ -1,0 +1,220 @@
+"""Every key of a topology file. The reference page and the JSON Schema are generated from this."""
+
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from topologies.limits import MAX_ITERATIONS, MAX_USERS
+
+FORMAT = 1
+
+
+def _whole(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def valid_name(name: str) -> str:
+    if not name.strip() or len(name) > 200 or any(ord(c) < 32 or 127 <= ord(c) < 160 for c in name):
+        raise ValueError("give a name of 1 to 200 characters, without tabs or line breaks")
+    if any(0xD800 <= ord(c) < 0xE000 for c in name):
+        raise ValueError("the name is not valid text; type it in UTF-8")
+    return name
+
+
+def key(default: Any, description: str, **limits: Any) -> Any:
+    return Field(default, description=description, **limits)
+
+
+# The ranges are wide; they exist so that every result stays finite.
+WHOLE = BeforeValidator(_whole)
+Name = Annotated[str, AfterValidator(valid_name)]
+Count = Annotated[int, Field(ge=1, le=MAX_ITERATIONS), WHOLE]
+Watts = Annotated[float, Field(ge=1e-15, le=1e6)]
+Dbm = Annotated[float, Field(ge=-120, le=90)]
+Rate = Annotated[float, Field(ge=1e-6, le=1e12)]
+Price = Annotated[float, Field(ge=1e-30, le=1e30)]
+Probability = Annotated[float, Field(ge=0, le=1)]
+Speed = Annotated[float, Field(ge=1e-3, le=1e3)]
+MAX_COORDINATE_M = 1e8
+Point = Annotated[
+    list[Annotated[float, Field(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)]],
+    Field(min_length=2, max_length=2),
+]
+Gains = list[Annotated[float, Field(ge=0, le=1)]]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class Head(Table):
+    name: Name | None = key(None, "Shown in output and reports. Default: the file's name.")
+    format: int = key(FORMAT, "The version of this file format.", ge=1)
+
+
+class Run(Table):
+    seed: Annotated[int, Field(ge=0, le=2**63 - 1), WHOLE] = key(0, "Decides every random draw.")
+    clock: Literal["lockstep", "realtime"] = key("lockstep", "Virtual time, or the wall clock.")
+    transport: Literal["ipc", "tcp", "memory"] = key(
+        "ipc", "`tcp` is loopback only. `memory` runs the same logic in one process."
+    )
+    iteration_ms: float = key(10.0, "The length of an iteration.", ge=1e-3, le=6e4)
+    max_iterations: Count = key(1000, "Give up after this many.")
+    tolerance: float = key(1e-6, "The largest relative move that counts as converged.", ge=1e-15, le=0.5)
+    iterations: Count | None = key(None, "Run exactly this many.")
+    journal: bool = key(False, "Write each signalling message and its fate to `journal.csv`.")
+    answer_timeout_s: float = key(10.0, "An agent that owes an answer this long fails the run.", gt=0, le=1e5)
+
+
+class Radio(Table):
+    bandwidth_hz: float = key(1e6, "W.", ge=1, le=1e13)
+    noise_w: float = key(5e-15, "Noise power at each station.", ge=1e-30, le=1e3)
+    noise_dbm: float | None = key(None, "`noise_w` in dBm.", ge=-270, le=60)
+    path_gain: float = key(0.097, "gain = `path_gain` / distance ^ `path_loss_exponent`.", ge=1e-20, le=1e6)
+    path_gain_db: float | None = key(None, "`path_gain` in dB.", ge=-200, le=60)
+    path_loss_exponent: float = key(4.0, "See `path_gain`.", ge=0, le=10)
+    min_distance_m: float = key(1.0, "Shorter distances count as this.", ge=1e-3, le=1e6)
+    shadowing_db: float = key(0.0, "Standard deviation of log-normal shadowing, fixed per link.", ge=0, le=30)
+    fading: Literal["none", "rayleigh"] = key("none", "Fast fading, independent per link.")
+    doppler_hz: float = key(1.0, "The largest Doppler shift of the fading. 0 freezes it.", ge=0, le=1e5)
+
+
+class Game(Table):
+    policy: str = key("njrpcgp", '`njrpcgp`, `njrpcg`, `tpc`, `musku`, or `"my_file.py:MyPolicy"`.')
+    policy_params: dict[str, Any] = key({}, "Values for the attributes of your own policy.")
+    target_sinr: float = key(20.0, "Linear. α2/α1 = `target_sinr` / `bandwidth_hz`.", ge=1e-6, le=1e9)
+    target_sinr_db: float | None = key(None, "`target_sinr` in dB.", ge=-60, le=90)
+    price: Price = key(1e-4, "The constant c of the price rule.")
+    price_rule: Literal["constant", "users", "gain", "inverse_gain", "target", "inverse_target"] = key(
+        "constant", "The two gain rules need a single station."
+    )
+    bounds: Literal["exact", "clip"] = key("exact", "The true best response, or the tables' clipping.")
+    power_min_w: Watts = key(1e-6, "The least transmit power.")
+    power_min_dbm: Dbm | None = key(None, "`power_min_w` in dBm.")
+    power_max_w: Watts = key(1.0, "The greatest transmit power.")
+    power_max_dbm: Dbm | None = key(None, "`power_max_w` in dBm.")
+    start_power_w: Watts | None = key(None, "Default: `power_min_w`.")
+    start_power_dbm: Dbm | None = key(None, "`start_power_w` in dBm.")
+    rate_min_bps: Rate = key(0.1, "The least rate.")
+    rate_max_bps: Rate = key(96000.0, "The greatest rate.")
+    rates_bps: list[Rate] | None = key(None, "Discrete rates.", min_length=1)
+    fixed_rate_bps: Rate | None = key(None, "The rate of `tpc`. Default: 9600, kept within the rate limits.")
+    packet_bits: Annotated[int, Field(ge=2, le=10**9), WHOLE] = key(100, "Sets the target SINR of `musku`.")
+    own_signal: Literal["matched", "current"] = key(
+        "matched", "Subtract the own signal of the measured iteration, or the present one."
+    )
+    station_timeout: Count = key(20, "Forget a station after this many silent iterations.")
+    hears: Count | None = key(None, "Subscribe to this many of the strongest stations. Default: all.")
+    handover_margin_db: float = key(0.0, "Change station only for one this much better.", ge=0, le=100)
+
+
+class Signalling(Table):
+    mode: Literal["broadcast", "unicast", "central"] = key("broadcast", "Who tells whom what.")
+    quantise_db: float | None = key(None, "Broadcast the sum in steps of this size.", ge=1e-6, le=100)
+    trigger_db: float | None = key(None, "Broadcast only on a change this large.", ge=0, le=100)
+    gain_error_db: float = key(
+        0.0, "Standard deviation of the users' gain estimates, fixed per link. Not in `unicast`.", ge=0, le=30
+    )
+
+
+class Admission(Table):
+    price_step: Price | None = key(None, "Raise the price by this while someone is below target.")
+    price_max: Price = key(1e-2, "Never raise it past this.")
+    remove: bool = key(False, "Then remove users, worst first.")
+    rest_iterations: Count | None = key(
+        None,
+        "Still iterations before a step. Default: 2; `station_timeout` with faults, a trigger or realtime.",
+    )
+
+
+class Mobility(Table):
+    model: Literal["none", "random_waypoint"] = key(
+        "none", "Moves each user that has no waypoints and no `move` event."
+    )
+    speed_mps: Speed = key(1.4, "Also the default for users with waypoints.")
+    pause_s: float = key(0.0, "The wait at each random waypoint.", ge=0, le=1e6)
+    area_m: list[Point] | None = key(
+        None, "Two opposite corners. Default: the box around all positions.", min_length=2, max_length=2
+    )
+
+
+class Layout(Table):
+    hex_rings: Annotated[int, Field(ge=0, le=40), WHOLE] | None = key(
+        None, "Rings of stations around a central one: 0, 1, 2 give 1, 7, 19."
+    )
+    spacing_m: float = key(500.0, "Between neighbouring stations.", ge=1e-3, le=1e6)
+    users: Annotated[int, Field(ge=0, le=MAX_USERS), WHOLE] = key(
+        0, "This many users, placed from the seed, uniformly in the stations' hexagons."
+    )
+    stations_csv: str | None = key(None, "Stations from a file, relative to this one.")
+    users_csv: str | None = key(None, "Users from a file.")
+    gains_file: str | None = key(None, "Linear gains in place of positions, as CSV or `.npy`: a row a user.")
+    decimal: Literal[".", ","] | None = key(None, "The CSV files' decimal mark, where it is ambiguous.")
+    encoding: str | None = key(None, 'The CSV files\' code page, such as `"cp1251"`.')
+
+
+class Station(Table):
+    name: Name | None = key(None, "Default: `bs1`, `bs2`, ...")
+    position_m: Point | None = key(None, "[x, y].")
+
+
+class User(Table):
+    name: Name | None = key(None, "Default: `u1`, `u2`, ...")
+    position_m: Point | None = key(None, "[x, y].")
+    gains: Gains | None = key(None, "Linear gains, one a station, in place of a position.")
+    waypoints_m: list[Point] | None = key(None, "Walk through these points, then stay.", min_length=1)
+    speed_mps: Speed | None = key(None, "Default: `mobility.speed_mps`.")
+
+
+class Event(Table):
+    at: Count = key(..., "The iteration.")
+    kind: Literal["join", "leave", "move"] = key(
+        ..., "A user whose first event is `join` is absent till then."
+    )
+    user: str = key(..., "The user's name.")
+    position_m: Point | None = key(None, "Where it moves to, or joins.")
+    gains: Gains | None = key(None, "Its new gains, in a network that is given by gains.")
+
+
+class FaultSpec(Table):
+    """The keys that all faults share. The kinds themselves live with the broker."""
+
+    aims_at: ClassVar[tuple[str, ...]] = ("stations", "users")
+    needs_names: ClassVar[bool] = False
+
+    kind: str = key(..., "Which fault.")
+    start: Annotated[int, Field(ge=0, le=10**9), WHOLE] = key(1, "The first iteration that it acts in.")
+    stop: Annotated[int, Field(ge=0, le=10**9), WHOLE] | None = key(
+        None, "The first iteration without it. Default: never."
+    )
+    stations: list[str] | None = key(None, "The stations that it is aimed at.", min_length=1)
+    users: list[str] | None = key(None, "The users that it is aimed at.", min_length=1)
+    agents: list[str] | None = key(None, "Stations and users in one list.", min_length=1)
+
+    def active(self, iteration: int) -> bool:
+        return self.start <= iteration and (self.stop is None or iteration < self.stop)
+
+
+SECTIONS: dict[str, type[Table]] = {
+    "run": Run,
+    "radio": Radio,
+    "game": Game,
+    "signalling": Signalling,
+    "admission": Admission,
+    "mobility": Mobility,
+    "layout": Layout,
+}
+LISTS: dict[str, type[Table]] = {"stations": Station, "users": User, "events": Event, "faults": FaultSpec}
+
+DECIBEL_KEYS = {
+    "noise_dbm": "noise_w",
+    "path_gain_db": "path_gain",
+    "target_sinr_db": "target_sinr",
+    "power_min_dbm": "power_min_w",
+    "power_max_dbm": "power_max_w",
+    "start_power_dbm": "start_power_w",
+}
+
+
+def from_decibels(name: str, value: float) -> float:
+    return float(10 ** ((value - (30 if name.endswith("_dbm") else 0)) / 10))
