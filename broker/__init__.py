@@ -1,0 +1,1 @@
+"""The air: physics, faults, books, clocks and processes. Internal: import `cellbus` instead."""

@@ -1,0 +1,70 @@
+"""What each process is told at birth: its own settings, and nothing of the others'."""
+
+from dataclasses import asdict
+from math import ceil
+
+from agents.roles import Briefing
+from broker.faults.base import LinkFault
+from topologies.topology import Topology
+
+_HISTORY_MARGIN = {"lockstep": 4, "realtime": 256}
+
+
+class Briefings:
+    def __init__(self, topology: Topology) -> None:
+        self._topology, run, signalling = topology, topology.run, topology.signalling
+        self._profiles = {profile: profile.as_dict() for profile in topology.profiles}
+        delay_ms = sum(it.longest_delay_ms(topology) for it in topology.faults if isinstance(it, LinkFault))
+        self._history = (
+            min(ceil(delay_ms / run.iteration_ms), topology.last_iteration) + _HISTORY_MARGIN[run.clock]
+        )
+        self._timeout = min(profile.station_timeout for profile in topology.profiles)
+        # Three chances to be heard within each timeout.
+        self._repeat = max(self._timeout // 3, 1)
+        prompt = not topology.faults and signalling.trigger_db is None and run.clock == "lockstep"
+        self._rest = topology.admission.rest_iterations or (2 if prompt else max(self._timeout, 2))
+        self._rule = asdict(topology.admission_rule) if topology.admission_rule else {}
+
+    def user(self, index: int, first_station: int) -> Briefing:
+        return {
+            "role": self._topology.signalling.mode,
+            "index": index,
+            "profiles": [self._profiles[self._topology.settings[index]]],
+            "station": first_station,
+            "history": self._history,
+            "quantise_db": self._topology.signalling.quantise_db,
+            "retry": max(self._repeat, 2),
+        }
+
+    def station(self, index: int) -> Briefing:
+        topology, signalling = self._topology, self._topology.signalling
+        central = signalling.mode == "central"
+        counts_users = any(profile.price_rule == "users" for profile in topology.profiles)
+        return {
+            "role": "station",
+            "index": index,
+            "publishing": {
+                "enabled": not central,
+                "with_price_terms": counts_users or topology.admission.price_step is not None,
+                "quantise_db": signalling.quantise_db,
+                "trigger_db": signalling.trigger_db,
+                "keep_alive": self._repeat,
+            },
+            "admission": {} if central else self._rule,
+            "council": {
+                "stations": len(topology.station_names),
+                "rest": self._rest,
+                "timeout": self._timeout,
+            },
+        }
+
+    def controller(self) -> Briefing:
+        """An operator knows its subscribers' settings, so these cost no signalling. Gains must be reported."""
+        number = {profile: at for at, profile in enumerate(self._profiles)}
+        return {
+            "role": "controller",
+            "profiles": list(self._profiles.values()),
+            "profile_of_user": [number[own] for own in self._topology.settings],
+            "admission": self._rule,
+            "retry": max(self._repeat, 2),
+        }

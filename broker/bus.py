@@ -1,0 +1,23 @@
+"""What a transport offers the clocks."""
+
+from typing import Any, Protocol
+
+from broker.roster import Order
+
+Notice = tuple[str, int, Any]
+"""("born", process, pid), ("subscribed", process, None), ("exited", process, status), ("refused", process, why)."""
+
+
+class Bus(Protocol):
+    def send(self, orders: list[Order], frames: list[bytes]) -> None: ...
+
+    def next_frame(self) -> bytes | None:
+        """The quick way to wait for answers. None when a short while has passed without one."""
+
+    def poll(self, timeout_s: float) -> tuple[list[bytes], list[Notice]]:
+        """Wait for frames or for news of the processes."""
+
+    def last_words(self, process: int, still_alive: bool) -> str:
+        """The traceback of an agent that has died or hangs."""
+
+    def close(self) -> None: ...

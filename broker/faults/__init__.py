@@ -1,0 +1,26 @@
+"""The faults that `[[faults]] kind` can name."""
+
+from broker.faults.bandwidth import Bandwidth
+from broker.faults.base import Fault
+from broker.faults.bias import Bias
+from broker.faults.corrupt import Corrupt
+from broker.faults.crash import Crash
+from broker.faults.delay import Delay
+from broker.faults.duplicate import Duplicate
+from broker.faults.loss import Loss
+from broker.faults.partition import Partition
+from broker.faults.pause import Pause
+from broker.faults.slow import Slow
+
+FAULTS: dict[str, type[Fault]] = {
+    "loss": Loss,
+    "delay": Delay,
+    "duplicate": Duplicate,
+    "corrupt": Corrupt,
+    "partition": Partition,
+    "bandwidth": Bandwidth,
+    "crash": Crash,
+    "pause": Pause,
+    "slow": Slow,
+    "bias": Bias,
+}

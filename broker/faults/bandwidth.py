@@ -1,0 +1,31 @@
+import numpy as np
+
+from broker.faults.base import Copies, LinkFault, Site
+from topologies.draws import Ints
+from topologies.schema import Count, key
+from topologies.topology import Topology
+
+_LONGEST_BROADCAST_BYTES = 40
+
+
+class Bandwidth(LinkFault):
+    """Caps the rate of each link. Messages queue, and are dropped when the queue is full."""
+
+    rate_bps: float = key(..., "The cap.", ge=1e-3, le=1e12)
+    limit: Count = key(10, "How many messages of the arriving one's size the queue holds.")
+
+    def impair(self, copies: Copies, rows: Ints, iteration: int, site: Site) -> None:
+        now_ms = (iteration - 1) * site.topology.run.iteration_ms
+        free_at_ms = site.per_link("free_at_ms", np.float64)
+        while rows.size:  # one message a link in each pass, in the order sent
+            links, first = np.unique(site.links(copies, rows), return_index=True)
+            turn, rows = rows[first], np.delete(rows, first)
+            service_ms = 8e3 * copies.size_bytes[turn] / self.rate_bps
+            sojourn_ms = np.maximum(free_at_ms[links] - now_ms, 0.0) + service_ms
+            fits = sojourn_ms <= self.limit * service_ms * (1 + 1e-9)
+            copies.dropped[turn[~fits]] = True
+            copies.delay_ms[turn[fits]] += sojourn_ms[fits]
+            free_at_ms[links[fits]] = now_ms + sojourn_ms[fits]
+
+    def longest_delay_ms(self, topology: Topology) -> float:
+        return self.limit * 8e3 * _LONGEST_BROADCAST_BYTES / self.rate_bps

@@ -1,0 +1,127 @@
+"""What a fault may decide about. A fault only decides: the broker queues, drops and signals."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from topologies import draws
+from topologies.draws import Floats, Ints, Keys, Mask
+from topologies.schema import FaultSpec
+from topologies.topology import Topology
+
+
+@dataclass
+class Copies:
+    """The signalling of one iteration: a row for each message and receiver."""
+
+    letter: Ints
+    receiver: Ints
+    station: Ints
+    peer: Ints
+    """The agent at the link's other end: a user, or a second station."""
+    size_bytes: Ints
+    identity: Keys
+    delay_ms: Floats
+    dropped: Mask
+    corrupted: Mask
+    duplicate: Mask
+
+    def add_duplicates(self, rows: Ints, identity: Keys) -> None:
+        first = len(self.letter)
+        for column in fields(self):
+            values = getattr(self, column.name)
+            setattr(self, column.name, np.concatenate((values, values[rows])))
+        self.identity[first:], self.duplicate[first:] = identity, True
+
+
+@dataclass
+class Site:
+    """One fault's place in one run."""
+
+    topology: Topology
+    agents: Mask
+    """Whom it is aimed at: the users, then the stations."""
+    names_users: bool
+    salt: Keys
+    memory: dict[str, NDArray[Any]] = field(default_factory=dict)
+
+    @property
+    def users(self) -> Mask:
+        return self.agents[: len(self.topology.user_names)]
+
+    @property
+    def stations(self) -> Mask:
+        return self.agents[len(self.topology.user_names) :]
+
+    def identities(self, copies: Copies, rows: Ints) -> Keys:
+        return draws.refine(copies.identity[rows], self.salt)
+
+    def chance(self, copies: Copies, rows: Ints, probability: float | Floats) -> Ints:
+        """Those of the rows that a seeded draw picks."""
+        return rows[draws.uniform(self.identities(copies, rows)) < probability]
+
+    def links(self, copies: Copies, rows: Ints) -> Ints:
+        return copies.station[rows] * len(self.agents) + copies.peer[rows]
+
+    def per_link(self, name: str, dtype: type) -> NDArray[Any]:
+        """A value for each link that lasts from one iteration to the next, zero at first."""
+        if name not in self.memory:
+            self.memory[name] = np.zeros(len(self.stations) * len(self.agents), dtype)
+        return self.memory[name]
+
+
+class Fault(FaultSpec):
+    def place(self, topology: Topology, number: int) -> Site:
+        named = {*(self.stations or ()), *(self.users or ()), *(self.agents or ())}
+        users, stations = (
+            np.array([name in named for name in names])
+            for names in (topology.user_names, topology.station_names)
+        )
+        names_users = bool(users.any())
+        if not self.needs_names:
+            users, stations = (mask if mask.any() else ~mask for mask in (users, stations))
+        salt = draws.keys(topology.run.seed, "fault", number)
+        return Site(topology, np.concatenate((users, stations)), names_users, salt)
+
+
+class LinkFault(Fault):
+    def impair(self, copies: Copies, rows: Ints, iteration: int, site: Site) -> None:
+        """Decide about these rows: those on the fault's links that nothing has dropped yet."""
+
+    def longest_delay_ms(self, topology: Topology) -> float:
+        """Sizes the users' history of their own signal."""
+        return 0.0
+
+    def fixed_delay_ms(self) -> float | None:
+        """Its delay, if that is the same for all messages and none is lost. Else no bound on iterations holds."""
+        return None
+
+    def aim(self, copies: Copies, site: Site) -> Ints:
+        at_station, at_peer = site.stations[copies.station], site.agents[copies.peer]
+        hit = at_station & at_peer
+        if (between_stations := copies.peer >= len(site.users)).any():
+            hit[between_stations] = (at_station | at_peer)[between_stations] & (not site.names_users)
+        return np.flatnonzero(hit & ~copies.dropped)
+
+
+class ProcessFault(Fault):
+    needs_names: ClassVar[bool] = True
+    kills: ClassVar[bool]
+
+
+class PaceFault(Fault):
+    aims_at: ClassVar[tuple[str, ...]] = ("users",)
+
+    def holds(self, iteration: int, site: Site) -> Mask:
+        """The users that sit this iteration out."""
+        return site.users
+
+
+class ReadingFault(Fault):
+    aims_at: ClassVar[tuple[str, ...]] = ("stations",)
+
+    def misread(self, sums_w: Floats, site: Site) -> Floats:
+        """What the stations take their sums to be."""
+        return sums_w

@@ -1,0 +1,9 @@
+from broker.faults.base import Copies, LinkFault, Site
+from topologies.draws import Ints
+
+
+class Partition(LinkFault):
+    """Cuts all signalling between these users and these stations. The users still interfere."""
+
+    def impair(self, copies: Copies, rows: Ints, iteration: int, site: Site) -> None:
+        copies.dropped[rows] = True

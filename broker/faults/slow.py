@@ -1,0 +1,28 @@
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from broker.faults.base import PaceFault, Site
+from topologies import draws
+from topologies.draws import Mask
+from topologies.schema import Count, Probability, key
+
+
+class Slow(PaceFault):
+    """Makes users update only now and then (asynchronous play). They keep listening."""
+
+    every: Count | None = key(None, "Update in the iterations that are multiples of this.")
+    probability: Probability | None = key(None, "Or: the chance of updating in an iteration.")
+
+    @model_validator(mode="after")
+    def _one_pace(self) -> Self:
+        if (self.every is None) == (self.probability is None):
+            raise ValueError("give either every or probability")
+        return self
+
+    def holds(self, iteration: int, site: Site) -> Mask:
+        if self.every:
+            return site.users & bool(iteration % self.every)
+        luck = draws.uniform(draws.refine(site.salt, iteration, np.arange(len(site.users))))
+        return site.users & (luck >= (self.probability or 0.0))

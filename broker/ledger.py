@@ -1,0 +1,73 @@
+"""The one count of all messages."""
+
+from collections import Counter
+from typing import Any
+
+from agents.wire import CLASS_NAMES, KINDS, SIGNALLING
+from broker.errors import RunError
+
+COLUMNS = ("sent", "bytes", "addressed", "delivered", "dropped", "duplicated")
+CLASS_OF = {kind: entry.message_class for kind, entry in KINDS.items()}
+
+
+class Ledger:
+    def __init__(self) -> None:
+        self.sent, self.bytes, self.addressed = [0, 0, 0], [0, 0, 0], [0, 0, 0]
+        self.delivered, self.dropped, self.duplicated = [0, 0, 0], [0, 0, 0], [0, 0, 0]
+        self.signalling_kinds: Counter[int] = Counter()
+        self.rejected = 0
+        """Delivered, but refused by the receiver's checksum."""
+        self.malformed = 0
+        """Frames that reached the broker and were no message; they belong to no class."""
+        self._causes: list[Counter[str]] = [Counter(), Counter(), Counter()]
+        self._reported = [[0] * len(COLUMNS)] * len(CLASS_NAMES)
+
+    def send(self, message_class: int, size_bytes: int, receivers: int) -> None:
+        self.sent[message_class] += 1
+        self.bytes[message_class] += size_bytes
+        self.addressed[message_class] += receivers
+
+    def drop(self, message_class: int, cause: str, count: int) -> None:
+        if count:
+            self.dropped[message_class] += count
+            self._causes[message_class][cause] += count
+
+    def unaccounted(self, message_class: int) -> int:
+        owed = self.addressed[message_class] + self.duplicated[message_class]
+        return owed - self.delivered[message_class] - self.dropped[message_class]
+
+    def since_last(self) -> list[list[int]]:
+        """For each class, how much each of `COLUMNS` has grown since the last call."""
+        before, self._reported = self._reported, self._columns()
+        return [
+            [now - then for now, then in zip(*pair, strict=True)]
+            for pair in zip(self._reported, before, strict=True)
+        ]
+
+    def check(self, in_flight: list[int]) -> None:
+        for at, name in enumerate(CLASS_NAMES):
+            if self.unaccounted(at) != in_flight[at]:
+                raise RunError(
+                    f"the books of class {name} do not balance: {self.summary(in_flight)[name]}. "
+                    "Do not use this run's counts; please report this with the run record."
+                )
+
+    def summary(self, in_flight: list[int]) -> dict[str, dict[str, Any]]:
+        summary: dict[str, dict[str, Any]] = {
+            name: {
+                **dict(zip(COLUMNS, values, strict=True)),
+                "in_flight": held,
+                "drops": dict(sorted(causes.items())),
+            }
+            for name, values, held, causes in zip(
+                CLASS_NAMES, self._columns(), in_flight, self._causes, strict=True
+            )
+        }
+        summary[CLASS_NAMES[SIGNALLING]].update(
+            rejected=self.rejected,
+            sent_by_kind={KINDS[kind].name: count for kind, count in sorted(self.signalling_kinds.items())},
+        )
+        return summary
+
+    def _columns(self) -> list[list[int]]:
+        return [list(values) for values in zip(*(getattr(self, column) for column in COLUMNS), strict=True)]
