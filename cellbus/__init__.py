@@ -1,0 +1,60 @@
+"""Distributed uplink power, rate and base-station control, with a process for every agent.
+
+>>> import cellbus
+>>> cellbus.solve("paper-two-cell").station
+['bs1', 'bs1', 'bs1', 'bs2', 'bs2']
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from agents.policies.base import Policy, View
+    from cellbus.api import build, load, open_record, run, solve, sweep
+    from cellbus.results import MessageCounts, Result, RunFailedError, Solution
+    from cellbus.sweeps.results import Sweep
+    from cellbus.trace import Trace
+    from topologies.problems import BadInputError
+    from topologies.topology import Topology
+
+__version__ = "0.1.0"
+__all__ = [
+    "BadInputError",
+    "MessageCounts",
+    "Policy",
+    "Result",
+    "RunFailedError",
+    "Solution",
+    "Sweep",
+    "Topology",
+    "Trace",
+    "View",
+    "build",
+    "load",
+    "open_record",
+    "run",
+    "solve",
+    "sweep",
+]
+
+# Imported on first use: a policy's file imports cellbus inside every user, which must stay free of NumPy.
+_HOMES = {
+    "agents.policies.base": ("Policy", "View"),
+    "cellbus.api": ("build", "load", "open_record", "run", "solve", "sweep"),
+    "cellbus.results": ("MessageCounts", "Result", "RunFailedError", "Solution"),
+    "cellbus.sweeps.results": ("Sweep",),
+    "cellbus.trace": ("Trace",),
+    "topologies.problems": ("BadInputError",),
+    "topologies.topology": ("Topology",),
+}
+
+
+def __getattr__(name: str) -> object:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(home), name)
+    raise AttributeError(f"module 'cellbus' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

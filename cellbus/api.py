@@ -1,0 +1,67 @@
+"""The public functions."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from cellbus.loading import Overrides, Source, checked, topology_of
+from cellbus.record_reader import read_record
+from cellbus.results import Result, Solution
+from cellbus.runner import run_topology
+from cellbus.solver import solve_topology
+from cellbus.sweeps.conduct import conduct
+from cellbus.sweeps.plan import Plan
+from cellbus.sweeps.results import Sweep
+from topologies.document import Document, plain
+from topologies.topology import Topology
+
+
+def load(topology: Source, *, set: Overrides | None = None) -> Topology:
+    """Read a file or a ready-made topology. `set` overrides keys, as in `{"game.price": 2e-4}`."""
+    return topology_of(topology, set)
+
+
+def build(tables: Mapping[str, Any], *, folder: str | Path = ".") -> Topology:
+    """Make a topology from the tables that its file would hold. Files are looked for in `folder`."""
+    return checked(Document(plain(dict(tables)), Path(folder).absolute(), "topology", "topology"))
+
+
+def run(
+    topology: Source,
+    *,
+    set: Overrides | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    record: bool = True,
+) -> Result:
+    """Run on the bus, and write the record to `out` (default: a new folder under `runs/`).
+
+    A run that does not converge is a result. One that fails raises `RunFailedError`.
+    """
+    return run_topology(topology_of(topology, set), out, record=record, overwrite=overwrite)
+
+
+def solve(topology: Source, *, set: Overrides | None = None) -> Solution:
+    """Compute the equilibrium of the final network, with no processes and no messages."""
+    return solve_topology(topology_of(topology, set))
+
+
+def sweep(
+    topology: Source,
+    vary: Mapping[str, Iterable[Any]],
+    *,
+    seeds: int = 1,
+    set: Overrides | None = None,
+    out: str | Path | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    metric: str = "iterations",
+) -> Sweep:
+    """Run each combination of `vary` with each seed, and plot `metric`. The same call again resumes."""
+    plan = Plan(topology_of(topology, set).document, vary, seeds)
+    return conduct(plan, out, jobs=jobs, scheduler=scheduler, metrics=[metric])
+
+
+def open_record(folder: str | Path) -> Result:
+    """Open a run's folder, also that of a killed run. No code in it is run."""
+    return read_record(Path(folder))

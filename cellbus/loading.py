@@ -1,0 +1,28 @@
+"""Joins the topology format to the broker's fault kinds."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from broker.faults import FAULTS
+from topologies.document import Document, read_document
+from topologies.loader import resolve
+from topologies.topology import Topology
+
+Source = Topology | str | Path
+Overrides = Mapping[str, Any]
+
+
+def document_of(source: Source) -> Document:
+    return source.document if isinstance(source, Topology) else read_document(source)
+
+
+def checked(document: Document) -> Topology:
+    return resolve(document, FAULTS)
+
+
+def topology_of(source: Source, overrides: Overrides | None = None, option: str = "set") -> Topology:
+    if isinstance(source, Topology) and not overrides:
+        return source
+    document = document_of(source)
+    return checked(document.overridden(overrides, option) if overrides else document)

@@ -1,0 +1,94 @@
+"""Writes the run record as the run goes."""
+
+from collections.abc import Iterable
+from io import FileIO
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from agents.wire import CLASS_NAMES
+from broker.journal import JOURNAL_COLUMNS
+from broker.ledger import COLUMNS
+from broker.observer import Observation
+from cellbus.files import as_csv, as_json, occupied, unwritable, write_atomically
+from cellbus.measurements import IterationRow
+from cellbus.trace import TRACE_COLUMNS, TRACE_FILE
+from topologies.resolved import TOPOLOGY_FILE, resolved_files
+from topologies.topology import Topology
+
+RESULT_FILE, MESSAGES_FILE = "result.json", "messages.csv"
+ITERATIONS_FILE, JOURNAL_FILE = "iterations.csv", "journal.csv"
+REPORT_FILE = "report.html"
+REPORT_FIGURES = ("users", "distance", "messages", "sequence", "map")
+
+
+class RecordWriter:
+    def __init__(self, folder: Path, topology: Topology, overwrite: bool) -> None:
+        self.folder = folder
+        self._users, self._stations = (
+            [as_csv([[name]]).rstrip("\n") for name in names]
+            for names in (topology.user_names, topology.station_names)
+        )
+        headers = {
+            TRACE_FILE: TRACE_COLUMNS,
+            MESSAGES_FILE: ("iteration", "class", *COLUMNS),
+            ITERATIONS_FILE: IterationRow._fields,
+            **({JOURNAL_FILE: JOURNAL_COLUMNS} if topology.run.journal else {}),
+        }
+        self._files: dict[str, FileIO] = {}
+        try:
+            if overwrite:  # only what a record holds, so that nothing else in the folder is lost
+                figures = (f"{name}.{ending}" for name in REPORT_FIGURES for ending in ("png", "pdf"))
+                for name in (RESULT_FILE, JOURNAL_FILE, REPORT_FILE, TOPOLOGY_FILE, *headers, *figures):
+                    (folder / name).unlink(missing_ok=True)
+            for name, columns in headers.items():
+                self._files[name] = FileIO(folder / name, "x")
+                self._append(name, as_csv([columns]))
+            for name, content in resolved_files(topology).items():
+                write_atomically(folder / name, content)
+        except OSError as error:
+            self.close()
+            raise (
+                occupied(folder) if isinstance(error, FileExistsError) else unwritable(folder, error)
+            ) from None
+
+    def add_iteration(self, seen: Observation, row: IterationRow) -> None:
+        on_air, users, stations, iteration = seen.on_air, self._users, self._stations, seen.iteration
+        on = np.flatnonzero(on_air.power_w)
+        columns = (on, on_air.station[on], on_air.power_w[on], on_air.rate_bps[on], seen.sinr[on])
+        lines = [
+            f"{iteration},{users[user]},{stations[station]},{power_w!r},{rate_bps!r},{sinr!r}\n"
+            for user, station, power_w, rate_bps, sinr in zip(
+                *(column.tolist() for column in columns), strict=True
+            )
+        ]
+        self._append(TRACE_FILE, "".join(lines))
+        self._append(
+            ITERATIONS_FILE, ",".join(["" if value is None else repr(value) for value in row]) + "\n"
+        )
+
+    def add_messages(self, iteration: int, counts: list[list[int]]) -> None:
+        rows = zip(CLASS_NAMES, counts, strict=True)
+        self._append(
+            MESSAGES_FILE, "".join([f"{iteration},{name},{','.join(map(str, row))}\n" for name, row in rows])
+        )
+
+    def add_journal(self, rows: Iterable[tuple[object, ...]]) -> None:
+        self._append(JOURNAL_FILE, as_csv(rows))
+
+    def finish(self, data: dict[str, Any]) -> None:
+        write_atomically(self.folder / RESULT_FILE, as_json(data))
+
+    def close(self) -> None:
+        for file in self._files.values():
+            file.close()
+
+    def _append(self, name: str, text: str) -> None:
+        """Unbuffered, so that even a killed run keeps every iteration that it finished."""
+        rest = text.encode()
+        try:
+            while rest:
+                rest = rest[self._files[name].write(rest) :]
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(self.folder / name)) from None
