@@ -71,9 +71,7 @@ class Controller(Agent):
         files = {user: self._files[user] for user in self._on_air if user in self._files}
         if not self._solved:
             self._solve(files)
-        out = (
-            [it for user, file in files.items() for it in self._allocate(user, file)] if self._solved else []
-        )
+        out = [it for user, file in files.items() for it in self._allocate(user, file)] if self._solved else []
         waiting = not self._solved or any(file.unacknowledged for file in files.values())
         self.informed_to = 0 if waiting else iteration
         return [*out, Outgoing((wire.DONE, self._level * self._rule.price_step))]
@@ -103,8 +101,7 @@ class Controller(Agent):
         for file in files:
             player, gains, own = file.player, file.gains, file.player.settings
             effective_w = {
-                at: (sums_w[at] - gains[at] * file.power_w + own.noise_w) / gains[at]
-                for at in file.candidates
+                at: (sums_w[at] - gains[at] * file.power_w + own.noise_w) / gains[at] for at in file.candidates
             }
             at = file.station = player.choose(effective_w, file.station)
             price = player.price(self._level * self._rule.price_step, len(files), gains[at])

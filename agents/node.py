@@ -44,9 +44,7 @@ class Node:
     def catch_up(self, frames: list[bytes], now_s: float) -> list[bytes]:
         """Take all that has piled up. A user that has fallen behind acts on the last tick only."""
         control = bytes([wire.CONTROL])
-        last_control = max(
-            (at for at, frame in enumerate(frames) if frame.startswith(control, TOPIC_BYTES)), default=0
-        )
+        last_control = max((at for at, frame in enumerate(frames) if frame.startswith(control, TOPIC_BYTES)), default=0)
         replies: list[bytes] = []
         for at, frame in enumerate(frames):
             self.agent.overtaken = at < last_control

@@ -92,9 +92,7 @@ class Nursery:
         self._pids[process], self._processes[pid] = pid, process
         self._line.sendall(msgpack.packb(("born", process, pid)))
 
-    def _become_agent(
-        self, nursery: int, process: int, topics: list[bytes], briefing: dict[str, Any]
-    ) -> NoReturn:
+    def _become_agent(self, nursery: int, process: int, topics: list[bytes], briefing: dict[str, Any]) -> NoReturn:
         try:
             self._line.close()
             signal.signal(signal.SIGTERM, signal.SIG_DFL)

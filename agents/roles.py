@@ -23,9 +23,7 @@ def make_agent(briefing: Briefing) -> Agent:
     if role == "station":
         council = None
         if briefing["admission"]:
-            council = Council(
-                AdmissionRule(**briefing["admission"]), briefing["index"], **briefing["council"]
-            )
+            council = Council(AdmissionRule(**briefing["admission"]), briefing["index"], **briefing["council"])
         return Station(briefing["index"], Publishing(**briefing["publishing"]), council)
     settings = Settings(**briefing["profiles"][0])
     if role == "central":

@@ -15,9 +15,7 @@ class Briefings:
         self._topology, run, signalling = topology, topology.run, topology.signalling
         self._profiles = {profile: profile.as_dict() for profile in topology.profiles}
         delay_ms = sum(it.longest_delay_ms(topology) for it in topology.faults if isinstance(it, LinkFault))
-        self._history = (
-            min(ceil(delay_ms / run.iteration_ms), topology.last_iteration) + _HISTORY_MARGIN[run.clock]
-        )
+        self._history = min(ceil(delay_ms / run.iteration_ms), topology.last_iteration) + _HISTORY_MARGIN[run.clock]
         self._timeout = min(profile.station_timeout for profile in topology.profiles)
         # Three chances to be heard within each timeout.
         self._repeat = max(self._timeout // 3, 1)

@@ -106,9 +106,7 @@ def available_bytes() -> float:
 def _cgroups() -> list[Path]:
     with suppress(OSError):
         own = Path("/proc/self/cgroup").read_text().rpartition("0::/")[2].strip()
-        return [
-            group for group in (_CGROUPS / own, *(_CGROUPS / own).parents) if group.is_relative_to(_CGROUPS)
-        ]
+        return [group for group in (_CGROUPS / own, *(_CGROUPS / own).parents) if group.is_relative_to(_CGROUPS)]
     return []
 
 

@@ -25,10 +25,8 @@ from topologies.topology import Topology
 class Broker:
     """An iteration is `prepare`, `measure`, `forward`, `tick`; a clock decides when each is due."""
 
-    def __init__(
-        self, topology: Topology, target_sinr: Floats, journal_sink: JournalSink | None = None
-    ) -> None:
-        self.topology, self._target_sinr = topology, target_sinr
+    def __init__(self, topology: Topology, target_sinr: Floats, journal_sink: JournalSink | None = None) -> None:
+        self.topology, self.target_sinr = topology, target_sinr
         self.timeline = timeline = Timeline(topology)
         self.ledger = Ledger()
         self.roster = Roster(timeline.names, self.ledger)
@@ -69,9 +67,7 @@ class Broker:
     def measure(self, now_s: float) -> None:
         """Tell each station what its antenna receives."""
         timeline, roster = self.timeline, self.roster
-        unsure = [
-            roster.accounts[process].agent for process in roster.owing if roster.accounts[process].serving
-        ]
+        unsure = [roster.accounts[process].agent for process in roster.owing if roster.accounts[process].serving]
         if self._changed or roster.starting:
             unsure += self._take_stock()
         # Whoever is late, new or just resumed cannot assume that its last decision is what is on the air.
@@ -124,9 +120,7 @@ class Broker:
 
     def reception(self) -> Reception:
         if self._reception is None:
-            self._reception = Reception(
-                self.timeline.channel.gains, self.on_air.power_w, self.topology.radio.noise_w
-            )
+            self._reception = Reception(self.timeline.channel.gains, self.on_air.power_w, self.topology.radio.noise_w)
         return self._reception
 
     def sinr(self) -> Floats:
@@ -156,9 +150,7 @@ class Broker:
         account.frames += 1
         if frames != account.frames:
             name = self.roster.names[account.agent]
-            raise RunError(
-                f"the books do not balance: {name} sent {frames} frames, and {account.frames} arrived"
-            )
+            raise RunError(f"the books do not balance: {name} sent {frames} frames, and {account.frames} arrived")
         counted, delivered = account.counted, ledger.delivered
         for at in (0, 1, 2):
             if count := received[at]:
@@ -208,19 +200,11 @@ class Broker:
         timeline, users = self.timeline, agents[agents < self.timeline.users]
         for agent in agents[len(users) :].tolist():
             is_station = agent != timeline.controller
-            briefing = (
-                self._briefings.station(agent - timeline.users)
-                if is_station
-                else self._briefings.controller()
-            )
+            briefing = self._briefings.station(agent - timeline.users) if is_station else self._briefings.controller()
             self.roster.spawn(agent, [], briefing)
         for user, station in zip(users.tolist(), timeline.first_stations(users).tolist(), strict=True):
             heard = self.post.subscriptions[user] = timeline.hears[user]
-            topics = (
-                [wire.EVERY_STATION]
-                if heard.all()
-                else [wire.station_topic(int(at)) for at in heard.nonzero()[0]]
-            )
+            topics = [wire.EVERY_STATION] if heard.all() else [wire.station_topic(int(at)) for at in heard.nonzero()[0]]
             self.roster.spawn(user, [*topics, wire.EVERY_USER], self._briefings.user(user, station))
 
     def _take_stock(self) -> list[int]:
@@ -245,9 +229,7 @@ class Broker:
         return np.flatnonzero(roster.running & ~ran).tolist()
 
     def _tell_served(self) -> None:
-        ratios, on = self.sinr() / self._target_sinr, self.on_air.power_w > 0
+        ratios, on = self.sinr() / self.target_sinr, self.on_air.power_w > 0
         for station in np.flatnonzero(self.roster.running[self.timeline.station_agents]).tolist():
             served = np.flatnonzero(on & (self.on_air.station == station))
-            self.roster.tell(
-                self.timeline.users + station, (wire.SERVED, served.tolist(), ratios[served].tolist())
-            )
+            self.roster.tell(self.timeline.users + station, (wire.SERVED, served.tolist(), ratios[served].tolist()))

@@ -32,9 +32,7 @@ class Journal:
         self._iteration, self._now_s, self._origin_s = iteration, now_s, self._origin_s or now_s
 
     def note(self, parcel: Parcel, fate: str) -> None:
-        arrival = (
-            (self._iteration, self._ms(self._iteration, self._now_s)) if fate == "delivered" else ("", "")
-        )
+        arrival = (self._iteration, self._ms(self._iteration, self._now_s)) if fate == "delivered" else ("", "")
         copies, entries = parcel.copies, []
         columns = (copies.letter, copies.receiver, copies.duplicate, copies.corrupted, copies.delay_ms)
         for at, receiver, duplicate, corrupted, delay_ms in zip(
@@ -58,6 +56,4 @@ class Journal:
         self._sink(entries)
 
     def _ms(self, iteration: int, wall_s: float) -> float:
-        return round(
-            1e3 * (wall_s - self._origin_s) if wall_s else (iteration - 1) * self._run.iteration_ms, 3
-        )
+        return round(1e3 * (wall_s - self._origin_s) if wall_s else (iteration - 1) * self._run.iteration_ms, 3)

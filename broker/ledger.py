@@ -40,8 +40,7 @@ class Ledger:
         """For each class, how much each of `COLUMNS` has grown since the last call."""
         before, self._reported = self._reported, self._columns()
         return [
-            [now - then for now, then in zip(*pair, strict=True)]
-            for pair in zip(self._reported, before, strict=True)
+            [now - then for now, then in zip(*pair, strict=True)] for pair in zip(self._reported, before, strict=True)
         ]
 
     def check(self, in_flight: list[int]) -> None:
@@ -59,9 +58,7 @@ class Ledger:
                 "in_flight": held,
                 "drops": dict(sorted(causes.items())),
             }
-            for name, values, held, causes in zip(
-                CLASS_NAMES, self._columns(), in_flight, self._causes, strict=True
-            )
+            for name, values, held, causes in zip(CLASS_NAMES, self._columns(), in_flight, self._causes, strict=True)
         }
         summary[CLASS_NAMES[SIGNALLING]].update(
             rejected=self.rejected,

@@ -60,9 +60,7 @@ class Observer:
         alive = broker.roster.listening[timeline.station_agents].copy()
         return Observation(iteration, on_air, sinr, alive, surcharge, at_equilibrium, verdict)
 
-    def _nobody_would_move(
-        self, on_air: Transmitters, playing: Mask, stations: Mask, surcharge: float
-    ) -> bool:
+    def _nobody_would_move(self, on_air: Transmitters, playing: Mask, stations: Mask, surcharge: float) -> bool:
         broker, tolerance = self._broker, self._tolerance
         reception, users = broker.reception(), np.flatnonzero(playing)
         if not stations[on_air.station[users]].all():
@@ -71,10 +69,7 @@ class Observer:
             for power_w, rate_bps, view in self._players.moves(
                 users, on_air, reception, surcharge, broker.iteration + 1
             ):
-                if (
-                    abs(power_w / view.power_w - 1) > tolerance
-                    or abs(rate_bps / view.rate_bps - 1) > tolerance
-                ):
+                if abs(power_w / view.power_w - 1) > tolerance or abs(rate_bps / view.rate_bps - 1) > tolerance:
                     return False
         except PolicyError as error:
             self.policy_error = str(error)

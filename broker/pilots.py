@@ -37,8 +37,6 @@ class Pilots:
         kind = wire.SOUNDING if first else wire.PILOT
         stale = (measured != told).any(axis=1) & roster.running[first : first + len(measured)]
         for row in np.flatnonzero(stale).tolist():
-            others = (
-                np.arange(timeline.stations) if self._mode == "central" else np.flatnonzero(measured[row])
-            )
+            others = np.arange(timeline.stations) if self._mode == "central" else np.flatnonzero(measured[row])
             roster.tell(first + row, (kind, others.tolist(), measured[row, others].tolist()))
         told[stale] = measured[stale]

@@ -24,9 +24,7 @@ class Players:
 
     def choose(self, reception: Reception, usable: Mask, current: Ints, slack: float = 0.0) -> Ints:
         """`Player.choose` for all users at once."""
-        effective_w = (
-            reception.effective_w if usable.all() else np.where(usable, reception.effective_w, np.inf)
-        )
+        effective_w = reception.effective_w if usable.all() else np.where(usable, reception.effective_w, np.inf)
         best = effective_w.argmin(axis=1)
         least_w, own_w = effective_w[self._everyone, best], effective_w[self._everyone, current]
         return np.where(own_w <= least_w * self._stickiness * (1 + slack), current, best)
@@ -49,17 +47,13 @@ class Players:
             try:
                 power_w, rate_bps = player.move(view)
             except PolicyError as error:
-                raise PolicyError(
-                    f"{self._topology.user_names[user]} in iteration {iteration}: {error}"
-                ) from None
+                raise PolicyError(f"{self._topology.user_names[user]} in iteration {iteration}: {error}") from None
             yield power_w, rate_bps, view
 
     def prices(self, on_air: Transmitters, gains: Floats, surcharge: float) -> Floats:
         count = max(int(np.count_nonzero(on_air.power_w)), 1)
         own_gains = gains[self._everyone, on_air.station].tolist()
-        return np.array(
-            [it.price(surcharge, count, gain) for it, gain in zip(self.of_user, own_gains, strict=True)]
-        )
+        return np.array([it.price(surcharge, count, gain) for it, gain in zip(self.of_user, own_gains, strict=True)])
 
     def admission_step(self, level: int, sinr: Floats, served: Mask) -> tuple[int, int] | None:
         rule, users = self._topology.admission_rule, np.flatnonzero(served)

@@ -38,9 +38,7 @@ class Post:
         self._audiences = [np.flatnonzero(column) for column in audience.T]
         # A station's own topic serves only if exactly its audience would read what is published there.
         reached = self.subscriptions & roster.alive[:users, None]
-        self._topic_fits = (
-            ((reached == audience) & ~(reached & roster.paused[:users, None])).all(axis=0).tolist()
-        )
+        self._topic_fits = ((reached == audience) & ~(reached & roster.paused[:users, None])).all(axis=0).tolist()
 
     def held(self) -> list[Parcel]:
         return [*self.to_users, *self.to_network]
@@ -80,16 +78,12 @@ class Post:
     def _receivers(self, letter: Letter) -> Ints:
         if letter.kind == BROADCAST:
             return self._audiences[letter.sender - self._timeline.users]
-        stations = self._timeline.users + np.flatnonzero(
-            self._roster.listening[self._timeline.station_agents]
-        )
-        return stations[stations != letter.sender]
+        stations: Ints = self._timeline.users + np.flatnonzero(self._roster.listening[self._timeline.station_agents])
+        return stations[np.not_equal(stations, letter.sender)]
 
     def _address(self, letters: list[Letter], iteration: int) -> Copies:
         users, controller = self._timeline.users, self._timeline.controller
-        single = [
-            controller if it.kind in _TO_CONTROLLER else it.user for it in letters if it.kind not in _TO_MANY
-        ]
+        single = [controller if it.kind in _TO_CONTROLLER else it.user for it in letters if it.kind not in _TO_MANY]
         many = [self._receivers(letter) for letter in letters[len(single) :]]
         receiver = np.concatenate((np.array(single, np.int64), *many))
         letter = np.repeat(np.arange(len(letters)), [1] * len(single) + [len(it) for it in many])

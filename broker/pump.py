@@ -14,9 +14,7 @@ _GRACE_S = 1.0
 
 
 class Pump:
-    def __init__(
-        self, broker: Broker, bus: Bus, interrupted: Callable[[], bool], waiting: Callable[[], None]
-    ) -> None:
+    def __init__(self, broker: Broker, bus: Bus, interrupted: Callable[[], bool], waiting: Callable[[], None]) -> None:
         """`waiting` is called now and then during a long wait."""
         self._broker, self._roster, self._bus = broker, broker.roster, bus
         self.interrupted, self._waiting = interrupted, waiting
@@ -63,9 +61,7 @@ class Pump:
             account.subscribed = True
             self._roster.confirm(account)
         elif what == "refused":
-            raise self._failure(
-                process, f"could not be started ({detail}); raise ulimit -u or use fewer users"
-            )
+            raise self._failure(process, f"could not be started ({detail}); raise ulimit -u or use fewer users")
         elif not account.closed:
             how = f"exited with status {detail}" if detail >= 0 else f"was killed by {_signal_name(-detail)}"
             raise self._failure(process, how)

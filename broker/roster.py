@@ -92,9 +92,7 @@ class Roster:
     def kill(self, agent: int) -> None:
         account = self._stop_sending(agent)
         for message_class in range(len(wire.CLASS_NAMES)):
-            self._ledger.drop(
-                message_class, "crash", account.handed[message_class] - account.counted[message_class]
-            )
+            self._ledger.drop(message_class, "crash", account.handed[message_class] - account.counted[message_class])
         self._close(account, SIGKILL)
 
     def retire(self, agent: int) -> None:

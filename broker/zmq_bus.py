@@ -28,9 +28,7 @@ class ZmqBus:
             # Without a ZAP handler a socket admits anyone, so this one is bound first.
             self._gate = self._bind(zmq.REP, "inproc://zeromq.zap.01", guarded=False)
             self._down, self._up = (
-                self._bind(
-                    kind, "tcp://127.0.0.1:*" if self._secret else f"ipc://{self._supervisor.folder}/{name}"
-                )
+                self._bind(kind, "tcp://127.0.0.1:*" if self._secret else f"ipc://{self._supervisor.folder}/{name}")
                 for kind, name in ((zmq.XPUB, "down"), (zmq.PULL, "up"))
             )
             addresses = {

@@ -1,7 +1,7 @@
 """What a run tells the experimenter beyond its final state: speed, recovery and handovers."""
 
 from dataclasses import dataclass, field
-from math import ceil, floor, inf, log10, log1p, log2
+from math import ceil, floor, inf, log1p, log2, log10
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,9 +91,7 @@ class Measurements:
         self._has_chosen &= on
         count = 0
         if self.last:
-            count = int(
-                np.count_nonzero(self._has_chosen & (seen.on_air.station != self.last.on_air.station))
-            )
+            count = int(np.count_nonzero(self._has_chosen & (seen.on_air.station != self.last.on_air.station)))
         if not self._has_chosen.all():
             self._has_chosen |= on & (np.array(self._broker.informed_to[: len(on)]) > 0)
         self._handovers += count
@@ -104,9 +102,7 @@ class Measurements:
             before = np.minimum(self.last.sinr, self._target_sinr) if self.last else np.zeros_like(seen.sinr)
             if self._disturbances:
                 self._disturbances[-1].sinr_before = np.empty(0)
-            self._disturbances.append(
-                Disturbance(seen.iteration, before, causes=self._causes[seen.iteration])
-            )
+            self._disturbances.append(Disturbance(seen.iteration, before, causes=self._causes[seen.iteration]))
         if not self._disturbances:
             return
         current = self._disturbances[-1]
@@ -133,9 +129,7 @@ class Measurements:
         if self.reference is None or self.last is None:
             return None
         on, should_be_on = self.last.on_air.power_w > 0, self.reference.power_w > 0
-        return max(
-            self.last.on_air.distance(self.reference, on & should_be_on), float((on != should_be_on).any())
-        )
+        return max(self.last.on_air.distance(self.reference, on & should_be_on), float((on != should_be_on).any()))
 
     def _bound(self) -> int | None:
         """(D + 1) log2(e0 / ε): each round trip at least halves the largest error in log-power."""

@@ -29,9 +29,7 @@ def read_record(folder: Path) -> Result:
                 f"{file}: format = {show(data['format'])}: this cellbus reads format {RECORD_FORMAT}; upgrade cellbus"
             )
         if not (folder / TOPOLOGY_FILE).is_file():
-            raise BadInputError(
-                f"{folder}: not a run record, as it has no {TOPOLOGY_FILE}; name a run's folder"
-            )
+            raise BadInputError(f"{folder}: not a run record, as it has no {TOPOLOGY_FILE}; name a run's folder")
         topology = topology_of(folder / TOPOLOGY_FILE)
         result = result_from(data or _salvage(folder, topology), topology, folder)
         if result.user_names != topology.user_names:
@@ -52,13 +50,9 @@ def _salvage(folder: Path, topology: Topology) -> dict[str, Any]:
         for column in COLUMNS:
             messages[row["class"]][column] += int(row[column])
     for counts in messages.values():
-        counts["in_flight"] = (
-            counts["addressed"] + counts["duplicated"] - counts["delivered"] - counts["dropped"]
-        )
+        counts["in_flight"] = counts["addressed"] + counts["duplicated"] - counts["delivered"] - counts["dropped"]
     trace = read_trace(folder, topology, np.array([iterations]))
-    power_w, rate_bps, sinr = (
-        np.nan_to_num(column[0]) for column in (trace.power_w, trace.rate_bps, trace.sinr)
-    )
+    power_w, rate_bps, sinr = (np.nan_to_num(column[0]) for column in (trace.power_w, trace.rate_bps, trace.sinr))
     target_sinr = np.array(
         [
             POLICIES[own.policy](own).target_sinr if own.policy in POLICIES else own.target_sinr
@@ -71,14 +65,10 @@ def _salvage(folder: Path, topology: Topology) -> dict[str, Any]:
         "name": topology.name,
         "status": "interrupted",
         "iterations": iterations,
-        "equilibrium_error": float(last[0]["equilibrium_error"])
-        if last and last[0]["equilibrium_error"]
-        else None,
+        "equilibrium_error": float(last[0]["equilibrium_error"]) if last and last[0]["equilibrium_error"] else None,
         "users": user_entries(
             topology, Transmitters(power_w, rate_bps, trace.station[0]), sinr, target_sinr, unknown_price
         ),
         "messages": messages,
-        "warnings": [
-            f"The run wrote no {RESULT_FILE}: it was killed, or is still going. This is from its CSV files."
-        ],
+        "warnings": [f"The run wrote no {RESULT_FILE}: it was killed, or is still going. This is from its CSV files."],
     }

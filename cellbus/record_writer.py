@@ -27,8 +27,7 @@ class RecordWriter:
     def __init__(self, folder: Path, topology: Topology, overwrite: bool) -> None:
         self.folder = folder
         self._users, self._stations = (
-            [as_csv([[name]]).rstrip("\n") for name in names]
-            for names in (topology.user_names, topology.station_names)
+            [as_csv([[name]]).rstrip("\n") for name in names] for names in (topology.user_names, topology.station_names)
         )
         headers = {
             TRACE_FILE: TRACE_COLUMNS,
@@ -49,9 +48,7 @@ class RecordWriter:
                 write_atomically(folder / name, content)
         except OSError as error:
             self.close()
-            raise (
-                occupied(folder) if isinstance(error, FileExistsError) else unwritable(folder, error)
-            ) from None
+            raise (occupied(folder) if isinstance(error, FileExistsError) else unwritable(folder, error)) from None
 
     def add_iteration(self, seen: Observation, row: IterationRow) -> None:
         on_air, users, stations, iteration = seen.on_air, self._users, self._stations, seen.iteration
@@ -59,20 +56,14 @@ class RecordWriter:
         columns = (on, on_air.station[on], on_air.power_w[on], on_air.rate_bps[on], seen.sinr[on])
         lines = [
             f"{iteration},{users[user]},{stations[station]},{power_w!r},{rate_bps!r},{sinr!r}\n"
-            for user, station, power_w, rate_bps, sinr in zip(
-                *(column.tolist() for column in columns), strict=True
-            )
+            for user, station, power_w, rate_bps, sinr in zip(*(column.tolist() for column in columns), strict=True)
         ]
         self._append(TRACE_FILE, "".join(lines))
-        self._append(
-            ITERATIONS_FILE, ",".join(["" if value is None else repr(value) for value in row]) + "\n"
-        )
+        self._append(ITERATIONS_FILE, ",".join(["" if value is None else repr(value) for value in row]) + "\n")
 
     def add_messages(self, iteration: int, counts: list[list[int]]) -> None:
         rows = zip(CLASS_NAMES, counts, strict=True)
-        self._append(
-            MESSAGES_FILE, "".join([f"{iteration},{name},{','.join(map(str, row))}\n" for name, row in rows])
-        )
+        self._append(MESSAGES_FILE, "".join([f"{iteration},{name},{','.join(map(str, row))}\n" for name, row in rows]))
 
     def add_journal(self, rows: Iterable[tuple[object, ...]]) -> None:
         self._append(JOURNAL_FILE, as_csv(rows))

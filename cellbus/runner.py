@@ -56,9 +56,7 @@ def run_topology(
     check_capacity(topology)
     players = make_players(topology)
     with deferred_interrupts() as interrupted:
-        writer = (
-            RecordWriter(claim_folder(out, topology.name, overwrite), topology, overwrite) if record else None
-        )
+        writer = RecordWriter(claim_folder(out, topology.name, overwrite), topology, overwrite) if record else None
         try:
             data = _Run(topology, players, writer, monitor or Monitor(), interrupted).perform()
         finally:
@@ -96,11 +94,7 @@ class _Run:
         try:
             self._measurements.reference = self._solve()
             began_s = time.perf_counter()
-            bus = (
-                MemoryBus(self._topology)
-                if self._topology.run.transport == "memory"
-                else ZmqBus(self._topology)
-            )
+            bus = MemoryBus(self._topology) if self._topology.run.transport == "memory" else ZmqBus(self._topology)
             with closing(bus):
                 status = self._drive(bus, began_s)
         except StopRequestedError:
@@ -133,9 +127,7 @@ class _Run:
 
     def _drive(self, bus: Bus, began_s: float) -> str:
         broker, run = self._broker, self._topology.run
-        clock = self._clock = CLOCKS[run.clock](
-            broker, Pump(broker, bus, self._interrupted, self._show_start)
-        )
+        clock = self._clock = CLOCKS[run.clock](broker, Pump(broker, bus, self._interrupted, self._show_start))
         clock.start()
         self._startup_s = (mark_s := time.perf_counter()) - began_s
         while True:
@@ -171,9 +163,7 @@ class _Run:
         users, pids = len(topology.user_names), broker.roster.pids
         on_air = last.on_air if last else Transmitters.off(users)
         price = players.prices(on_air, broker.timeline.channel.gains, last.surcharge if last else 0.0)
-        entries = user_entries(
-            topology, on_air, last.sinr if last else np.zeros(users), players.target_sinr, price
-        )
+        entries = user_entries(topology, on_air, last.sinr if last else np.zeros(users), players.target_sinr, price)
         iterations, realtime = last.iteration if last else 0, self._realtime()
         return {
             "format": RECORD_FORMAT,
@@ -184,9 +174,7 @@ class _Run:
             "warnings": self._warnings(iterations),
             "iterations": iterations,
             **self._measurements.summary(),
-            "users": [
-                {"name": entry["name"], "pid": pid} | entry for entry, pid in zip(entries, pids, strict=False)
-            ],
+            "users": [{"name": entry["name"], "pid": pid} | entry for entry, pid in zip(entries, pids, strict=False)],
             "stations": [
                 {"name": name, "pid": pids[users + at], "active": bool(last and last.stations_alive[at])}
                 for at, name in enumerate(topology.station_names)
@@ -226,7 +214,5 @@ class _Run:
 
 def _explain(failure: Exception) -> str:
     if isinstance(failure, OSError) and failure.filename:
-        return (
-            f"cannot write {failure.filename} ({failure.strerror}); free some space or choose another --out"
-        )
+        return f"cannot write {failure.filename} ({failure.strerror}); free some space or choose another --out"
     return str(failure) if isinstance(failure, RunError) else f"the bus failed: {failure}"

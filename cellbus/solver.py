@@ -83,9 +83,7 @@ class Solver:
             if removed != NOBODY:
                 on_air.power_w[removed] = 0.0
         found = self._settle(_SOLVED)
-        return Equilibrium(
-            on_air, self._sinr(), self._players.prices(on_air, self._gains, self._surcharge), found
-        )
+        return Equilibrium(on_air, self._sinr(), self._players.prices(on_air, self._gains, self._surcharge), found)
 
     def _settle(self, tolerance: float) -> bool:
         on_air = self._on_air

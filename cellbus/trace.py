@@ -46,8 +46,7 @@ def damaged(path: Path, error: Exception) -> BadInputError:
 def read_trace(folder: Path, topology: Topology, iterations: Ints) -> Trace:
     """Only the given iterations are kept, so a long run can be sampled in little memory."""
     users, stations = (
-        {defused(name): at for at, name in enumerate(names)}
-        for names in (topology.user_names, topology.station_names)
+        {defused(name): at for at, name in enumerate(names)} for names in (topology.user_names, topology.station_names)
     )
     wanted = {str(iteration): row for row, iteration in enumerate(iterations.tolist())}
     station = np.full((len(wanted), len(users)), -1)

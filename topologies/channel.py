@@ -68,7 +68,5 @@ class Channel:
         radio, users_m = self._topology.radio, self._movement.positions_m
         stations_m = self._topology.station_positions_m
         distances_m = np.hypot(users_m[:, :1] - stations_m[:, 0], users_m[:, 1:] - stations_m[:, 1])
-        gains: Floats = (
-            radio.path_gain / np.maximum(distances_m, radio.min_distance_m) ** radio.path_loss_exponent
-        )
+        gains: Floats = radio.path_gain / np.maximum(distances_m, radio.min_distance_m) ** radio.path_loss_exponent
         return gains

@@ -168,9 +168,7 @@ def _select(entries: list[dict[str, Any]], section: str, selector: str) -> list[
         entries.append({"kind": selector})
         return [len(entries) - 1]
     known = (str(entry[label]) for entry in entries if label in entry)
-    raise ValueError(
-        f"no entry of [[{section}]] has the {label} {show(selector)}; {nearest(selector, known)}"
-    )
+    raise ValueError(f"no entry of [[{section}]] has the {label} {show(selector)}; {nearest(selector, known)}")
 
 
 def _assign_shortcut(tables: dict[str, Any], key: str, value: Any) -> str:

@@ -54,9 +54,7 @@ class _Loader:
         users = [self._member(schema.User, "users", at, raw) for at, raw in enumerate(raw_users)]
         sound_layout = not any(": layout." in problem for problem in problems.found)
         events, faults = self._events(), self._faults()
-        population = populate(
-            stations, users, layout, run.seed, self._document.folder, problems, sound_layout
-        )
+        population = populate(stations, users, layout, run.seed, self._document.folder, problems, sound_layout)
         if layout.gains_file is None and not any("gains" in raw for raw in raw_users):
             self._require_positions({"stations": raw_stations, "users": raw_users})
 
@@ -73,9 +71,7 @@ class _Loader:
         self._check_admission(admission, min((own.price for own in settings), default=game.price))
         problems.raise_if_any()
         return Topology(
-            name=head.name
-            or "".join(filter(str.isprintable, self._document.default_name)).strip()[:200]
-            or "topology",
+            name=head.name or "".join(filter(str.isprintable, self._document.default_name)).strip()[:200] or "topology",
             station_names=population.stations.names,
             station_positions_m=population.stations.positions_m,
             user_names=population.users.names,
@@ -157,13 +153,9 @@ class _Loader:
                 continue
             if (identity := repr(raw)) not in made:
                 from_list = at < len(listed)
-                complain = (
-                    under(f"users[{at}]", self._problems) if from_list else self._in_row(users.places[at])
-                )
+                complain = under(f"users[{at}]", self._problems) if from_list else self._in_row(users.places[at])
                 checked = validate(Game, raw, complain) or Game()
-                keys = {
-                    key: getattr(checked, key) for key in sorted(checked.model_fields_set - set(DECIBEL_KEYS))
-                }
+                keys = {key: getattr(checked, key) for key in sorted(checked.model_fields_set - set(DECIBEL_KEYS))}
                 made[identity] = profiler.settings(game.model_copy(update=keys), complain), keys
             settings[at], user_keys[at] = made[identity]
         return settings, user_keys

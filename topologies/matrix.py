@@ -58,17 +58,13 @@ def _read_csv(path: Path, layout: Layout, notes: list[str]) -> Matrix:
     width = _filled(table[0][1])
     named_rows = width > 1 and not any(_is_number(cells[0]) for _, cells in table)
     gains = _read_cells(path, table, range(named_rows, width), delimiter, layout)
-    _check_linear(
-        gains, lambda row, column: f"{path}, line {table[row][0]}, column {column + named_rows + 1}"
-    )
+    _check_linear(gains, lambda row, column: f"{path}, line {table[row][0]}, column {column + named_rows + 1}")
     user_names = _names(path, [cells[0] for _, cells in table]) if named_rows else None
     if header is None:
         return Matrix(gains, user_names)
     header = header[: _filled(header)]
     if len(header) not in (gains.shape[1], width):
-        raise BadInputError(
-            f"{path}: the header has {len(header)} names over {width} columns; make them match"
-        )
+        raise BadInputError(f"{path}: the header has {len(header)} names over {width} columns; make them match")
     return Matrix(gains, user_names, _names(path, header[-gains.shape[1] :]))
 
 
@@ -129,7 +125,5 @@ def _check_linear(gains: Floats, place: Callable[[int, int], str]) -> None:
     if wrong.any():
         row, column = map(int, np.unravel_index(wrong.argmax(), gains.shape))
         value = gains[row, column]
-        fix = (
-            "it looks like dB: convert with 10 ** (-abs(dB) / 10)" if np.isfinite(value) else "give a number"
-        )
+        fix = "it looks like dB: convert with 10 ** (-abs(dB) / 10)" if np.isfinite(value) else "give a number"
         raise BadInputError(f"{place(row, column)}: {value:g} is not a linear gain from 0 to 1; {fix}")

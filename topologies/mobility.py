@@ -47,9 +47,7 @@ class RandomWaypoint:
         """Time may only go forward."""
         while (due := np.flatnonzero(self._next_s <= time_s)).size:
             self._legs[due] += 1
-            identity = draws.keys(
-                self._seed, "waypoint", self.users[due, None], self._legs[due, None], [0, 1]
-            )
+            identity = draws.keys(self._seed, "waypoint", self.users[due, None], self._legs[due, None], [0, 1])
             self._from_m[due] = self._to_m[due]
             self._to_m[due] = self._corner_m + self._size_m * draws.uniform(identity)
             self._travel_s[due] = np.hypot(*(self._to_m[due] - self._from_m[due]).T) / self._speed_mps[due]

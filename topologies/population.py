@@ -77,9 +77,7 @@ def populate(
     _name_all(population, user_sites, problems)
     if population.complete:
         if not population.stations.names:
-            problems.add(
-                "stations", "there is no station; add [[stations]], layout.hex_rings or a stations_csv"
-            )
+            problems.add("stations", "there is no station; add [[stations]], layout.hex_rings or a stations_csv")
         if not population.users.names and not layout.users:
             problems.add("users", "there is no user; add [[users]], layout.users or a users_csv")
     return population
@@ -126,9 +124,7 @@ def _check_size(stations: int, users: int, problems: Problems) -> None:
         problems.raise_if_any()
 
 
-def _add_sites(
-    population: Population, stations: Sites | None, users: Sites | None, problems: Problems
-) -> None:
+def _add_sites(population: Population, stations: Sites | None, users: Sites | None, problems: Problems) -> None:
     centre = None
     if stations and stations.in_degrees:
         centre = geometry.centre_of(np.array(stations.points))
@@ -175,9 +171,7 @@ def _check_region(sites: Sites, centre: tuple[float, float], stations_m: Floats,
     far = away_m > _ANOTHER_REGION_M
     swapped, unset = far & (swapped_away_m < away_m / 10), far & ~points.any(axis=1)
     for at in np.flatnonzero(swapped | unset)[:5]:
-        fix = (
-            "latitude and longitude look swapped" if swapped[at] else "fill in the position or delete the row"
-        )
+        fix = "latitude and longitude look swapped" if swapped[at] else "fill in the position or delete the row"
         problems.found.append(
             f"{sites.path}, line {sites.lines[at]}: latitude {points[at, 1]:g}, longitude {points[at, 0]:g} "
             f"is {away_m[at] / 1e3:,.0f} km from the stations; {fix}"
@@ -204,9 +198,7 @@ def _align(matrix: Matrix, population: Population, path: Path) -> Floats:
             f"{path}: its shape is {gains.shape[0]} rows × {gains.shape[1]} columns, but the topology has "
             f"{wanted[0]} users × {wanted[1]} stations; {fix}"
         )
-    for axis, (group, names) in enumerate(
-        zip(groups, (matrix.user_names, matrix.station_names), strict=True)
-    ):
+    for axis, (group, names) in enumerate(zip(groups, (matrix.user_names, matrix.station_names), strict=True)):
         if not group.given_names:
             group.extend(np.full((gains.shape[axis], 2), np.nan), list(names) if names else None)
         elif names and any(group.given_names):
@@ -228,9 +220,7 @@ def _add_listed_gains(population: Population, users: list[User], layout: Layout,
     population.gains = np.zeros((len(users), stations))
     for at, user in enumerate(users):
         if user.gains is None or len(user.gains) != stations:
-            problems.add(
-                f"users[{at}].gains", f"give each user {stations} gains, one a station", user.gains or []
-            )
+            problems.add(f"users[{at}].gains", f"give each user {stations} gains, one a station", user.gains or [])
         else:
             population.gains[at] = user.gains
 
@@ -241,24 +231,20 @@ def _name_all(population: Population, user_sites: Sites | None, problems: Proble
         # Two files that both number their rows are no mistake.
         first = len(users.places) - len(user_sites.names)
         users.given_names[first : len(users.places)] = [name and f"u{name}" for name in user_sites.names]
-        problems.notes.append(
-            f'{user_sites.path}: shares names with the stations, so its names get a "u" in front.'
-        )
+        problems.notes.append(f'{user_sites.path}: shares names with the stations, so its names get a "u" in front.')
     taken: dict[str, str] = {}
     for group in (stations, users):
         for at, name in enumerate(group.given_names):
             if name is not None:
                 place = group.places[at] if at < len(group.places) else f"{problems.label}: layout.gains_file"
                 if name in taken:
-                    problems.found.append(
-                        f"{place}: duplicate name {show(name)} (also {taken[name]}); rename one"
-                    )
+                    problems.found.append(f"{place}: duplicate name {show(name)} (also {taken[name]}); rename one")
                 taken[name] = place.removeprefix(f"{problems.label}: ")
     for group, prefix in ((stations, "bs"), (users, "u")):
         number = 0
         for at, name in enumerate(group.given_names):
             if name is None:
                 number = max(number, at) + 1
-                while (name := f"{prefix}{number}") in taken:
+                while f"{prefix}{number}" in taken:
                     number += 1
-            group.names.append(name)
+            group.names.append(name or f"{prefix}{number}")

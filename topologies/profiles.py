@@ -19,9 +19,7 @@ _TPC_RATE_BPS = 9600.0
 
 
 class Profiler:
-    def __init__(
-        self, radio: Radio, admission: Admission, stations: int, folder: Path, problems: Problems
-    ) -> None:
+    def __init__(self, radio: Radio, admission: Admission, stations: int, folder: Path, problems: Problems) -> None:
         self._radio, self._admission, self._stations = radio, admission, stations
         self._folder, self._problems = folder, problems
         self._sources: dict[str, str] = {}
@@ -69,9 +67,7 @@ class Profiler:
         try:
             msgpack.packb(game.policy_params)
         except (TypeError, OverflowError, ValueError):
-            complain(
-                "policy_params", "use numbers, text, booleans, lists and tables only", game.policy_params
-            )
+            complain("policy_params", "use numbers, text, booleans, lists and tables only", game.policy_params)
 
     def _source(self, policy: str, complain: Complain) -> str:
         """Read the policy's file and check that it parses. Nothing in it is run."""

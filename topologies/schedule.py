@@ -7,17 +7,13 @@ from topologies.problems import Problems, nearest, show
 from topologies.schema import Event, FaultSpec, Run
 
 
-def check_events(
-    events: dict[int, Event], population: Population, walkers: set[str], problems: Problems
-) -> None:
+def check_events(events: dict[int, Event], population: Population, walkers: set[str], problems: Problems) -> None:
     users = set(population.users.names)
     presence: dict[str, Event] = {}
     for at, event in sorted(events.items(), key=lambda item: item[1].at):
         place = f"events[{at}]"
         if event.user not in users and population.complete:
-            problems.add(
-                f"{place}.user", _nobody(event.user, "user", population.users.names, problems), event.user
-            )
+            problems.add(f"{place}.user", _nobody(event.user, "user", population.users.names, problems), event.user)
         _check_destination(event, place, population, walkers, problems)
         if event.kind == "move":
             continue
@@ -28,9 +24,7 @@ def check_events(
         presence[event.user] = event
 
 
-def _check_destination(
-    event: Event, place: str, population: Population, walkers: set[str], problems: Problems
-) -> None:
+def _check_destination(event: Event, place: str, population: Population, walkers: set[str], problems: Problems) -> None:
     right, wrong = ("position_m", "gains") if population.gains is None else ("gains", "position_m")
     if getattr(event, wrong) is not None:
         problems.add(f"{place}.{wrong}", f"this network is given by {right}; use that", getattr(event, wrong))
@@ -62,9 +56,7 @@ def check_faults(faults: dict[int, FaultSpec], population: Population, problems:
                 continue
             kinds = [kind for kind in fault.aims_at if key in (kind, "agents")]
             if not kinds:
-                problems.add(
-                    f"{place}.{key}", f"{fault.kind} acts on {fault.aims_at[0]} only; remove it", names
-                )
+                problems.add(f"{place}.{key}", f"{fault.kind} acts on {fault.aims_at[0]} only; remove it", names)
             for name in names if kinds and population.complete else ():
                 if not any(name in known[kind] for kind in kinds):
                     what = " or ".join(kind[:-1] for kind in kinds)

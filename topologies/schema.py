@@ -168,9 +168,7 @@ class User(Table):
 
 class Event(Table):
     at: Count = key(..., "The iteration.")
-    kind: Literal["join", "leave", "move"] = key(
-        ..., "A user whose first event is `join` is absent till then."
-    )
+    kind: Literal["join", "leave", "move"] = key(..., "A user whose first event is `join` is absent till then.")
     user: str = key(..., "The user's name.")
     position_m: Point | None = key(None, "Where it moves to, or joins.")
     gains: Gains | None = key(None, "Its new gains, in a network that is given by gains.")

@@ -119,10 +119,8 @@ class _Reader:
         return sites
 
     def _point(self, line: int, cells: list[str], numbers: Numbers) -> tuple[float, float]:
-        point = []
-        for at, limit in zip(
-            self._axes, (180, 90) if self._in_degrees else (MAX_COORDINATE_M,) * 2, strict=True
-        ):
+        point: list[float] = []
+        for at, limit in zip(self._axes, (180, 90) if self._in_degrees else (MAX_COORDINATE_M,) * 2, strict=True):
             try:
                 value = numbers.read(cells[at], small=self._in_degrees)
             except ValueError as error:
@@ -160,9 +158,7 @@ class _Reader:
         candidates = [self.columns.index(name) for name in _NAME_COLUMNS if name in self.columns]
         if not candidates:
             return [None] * len(self._body)
-        distinct = (
-            at for at in candidates if len({cells[at] for _, cells in self._body} - {""}) == len(self._body)
-        )
+        distinct = (at for at in candidates if len({cells[at] for _, cells in self._body} - {""}) == len(self._body))
         column = next(distinct, candidates[0])
         names: list[str | None] = []
         for line, cells in self._body:
@@ -195,9 +191,7 @@ class _Reader:
         return BadInputError(f"{self._path}, line {self._header_line}: {advice}")
 
     def _complain(self, line: int, column: int, advice: str) -> None:
-        self._problems.found.append(
-            f"{self._path}, line {line}, column {show(self._titles[column])}: {advice}"
-        )
+        self._problems.found.append(f"{self._path}, line {line}, column {show(self._titles[column])}: {advice}")
 
 
 def _merge_cells(sites: Sites, notes: list[str]) -> None:
@@ -215,6 +209,4 @@ def _merge_cells(sites: Sites, notes: list[str]) -> None:
     # One cell number can stand at two positions, under two radio standards.
     names = [sites.names[at] for at in kept]
     unique = len(set(names)) == len(names)
-    sites.names = (
-        names if unique else [f"{name}@{line}" for name, line in zip(names, sites.lines, strict=True)]
-    )
+    sites.names = names if unique else [f"{name}@{line}" for name, line in zip(names, sites.lines, strict=True)]

@@ -76,8 +76,7 @@ class Fault(FaultSpec):
     def place(self, topology: Topology, number: int) -> Site:
         named = {*(self.stations or ()), *(self.users or ()), *(self.agents or ())}
         users, stations = (
-            np.array([name in named for name in names])
-            for names in (topology.user_names, topology.station_names)
+            np.array([name in named for name in names]) for names in (topology.user_names, topology.station_names)
         )
         names_users = bool(users.any())
         if not self.needs_names:

@@ -45,9 +45,7 @@ class Loss(LinkFault):
         if not (self.burst_iterations and self.probability):
             return self.gemodel
         recovery = 1 / self.burst_iterations
-        return GilbertElliott.model_construct(
-            p=recovery * self.probability / (1 - self.probability), r=recovery
-        )
+        return GilbertElliott.model_construct(p=recovery * self.probability / (1 - self.probability), r=recovery)
 
     def _bad(self, chain: GilbertElliott, links: Ints, iteration: int, site: Site) -> Mask:
         """Bring each link's chain up to this iteration. It starts in its long-run state."""

@@ -19,9 +19,7 @@ def connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise BadInputError(
-            '--scheduler needs Dask; in the cellbus folder, run: pip install ".[cluster]"'
-        ) from None
+        raise BadInputError('--scheduler needs Dask; in the cellbus folder, run: pip install ".[cluster]"') from None
     try:
         return Client(address, timeout=_CONNECT_WITHIN_S, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
@@ -30,9 +28,7 @@ def connect(address: str) -> Any:
         ) from None
 
 
-def run_on_cluster(
-    jobs: Iterator[tuple[int, Topology]], client: Any
-) -> Generator[tuple[int, Outcome], None, None]:
+def run_on_cluster(jobs: Iterator[tuple[int, Topology]], client: Any) -> Generator[tuple[int, Outcome], None, None]:
     pending: dict[Any, tuple[int, Topology]] = {}
     try:
         while True:

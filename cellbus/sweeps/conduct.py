@@ -45,9 +45,7 @@ def conduct(
 
     from cellbus.sweeps.plot import plot_sweep
 
-    write_atomically(
-        sweep.folder / "summary.csv", table_as_csv([row for it in metrics for row in sweep.summary(it)])
-    )
+    write_atomically(sweep.folder / "summary.csv", table_as_csv([row for it in metrics for row in sweep.summary(it)]))
     for metric in metrics:
         plot_sweep(sweep, metric, plan.name)
     return sweep

@@ -30,9 +30,7 @@ class _Worker:
         return self._process.wait()
 
 
-def run_locally(
-    jobs: Iterator[tuple[int, Topology]], parallel: int
-) -> Generator[tuple[int, Outcome], None, None]:
+def run_locally(jobs: Iterator[tuple[int, Topology]], parallel: int) -> Generator[tuple[int, Outcome], None, None]:
     workers: list[_Worker] = []
     busy: dict[_Worker, tuple[int, Topology]] = {}
     try:

@@ -40,9 +40,7 @@ class Sweep:
         summary = []
         for point, rows in points.items():
             values = [row[metric] for row in rows if counts_in_mean(row) and row[metric] is not None]
-            half_width = (
-                student_95(len(values) - 1) * stdev(values) / sqrt(len(values)) if values[1:] else None
-            )
+            half_width = student_95(len(values) - 1) * stdev(values) / sqrt(len(values)) if values[1:] else None
             summary.append(
                 dict(zip(self.keys, point, strict=True))
                 | {status: sum(row["status"] == status for row in rows) for status in STATUSES}

@@ -52,9 +52,7 @@ class Store:
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise BadInputError(
-                f"{self.folder}: a sweep is running there; wait, or choose another --out"
-            ) from None
+            raise BadInputError(f"{self.folder}: a sweep is running there; wait, or choose another --out") from None
         if not any(self.folder.iterdir()):
             vary = {key: [as_label(value) for value in values] for key, values in self._plan.vary.items()}
             described = {"name": self._plan.name, "vary": vary, "seeds": self._plan.seeds}

@@ -1,0 +1,144 @@
+"""The report's figures over time."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from cellbus.figures import COLOURS, drawing, legend_above, literal, series_style
+from cellbus.files import restored
+from cellbus.report.history import History
+from cellbus.results import Result
+from topologies.draws import Floats, Ints
+
+_MOST_LINES = 7
+_MOST_MARKS = 60
+_FATES = ("sent", "delivered", "dropped", "duplicated")
+
+
+def draw_users(result: Result, history: History, stem: Path) -> None:
+    trace = history.trace
+    columns = {
+        "power (W)": trace.power_w,
+        "rate (bps)": trace.rate_bps,
+        "SINR (dB)": 10 * np.log10(np.where(trace.sinr > 0, trace.sinr, np.nan)),
+    }
+    with drawing(stem, 8, 6.4) as figure:
+        panels = figure.subplots(3, sharex=True)
+        for axes, (title, values) in zip(panels, columns.items(), strict=True):
+            if len(result.user_names) <= _MOST_LINES:
+                for user, name in enumerate(result.user_names):
+                    axes.plot(trace.iteration, values[:, user], label=literal(name), **series_style(user, False))
+            else:
+                _bands(axes, trace.iteration, values)
+            axes.set(ylabel=title, yscale="linear" if "dB" in title else "log")
+            _mark_schedule(axes, result)
+        low_db, high_db = panels[2].get_ylim()
+        if high_db - low_db < 1:  # rounding noise must not fill the panel
+            panels[2].set_ylim(low_db - 0.5, high_db + 0.5)
+        panels[-1].set_xlabel("iteration")
+        figure.align_ylabels()
+        legend_above(figure, panels[0])
+
+
+def draw_distance(result: Result, history: History, stem: Path) -> None:
+    with drawing(stem, 8, 3) as figure:
+        axes = figure.subplots()
+        axes.semilogy(history.trace.iteration, np.maximum(history.errors, 1e-16), color=COLOURS[0], label="distance")
+        axes.axhline(result.topology.run.tolerance, color="black", linestyle="--", linewidth=0.8, label="tolerance")
+        axes.set(xlabel="iteration", ylabel="largest relative distance")
+        _mark_schedule(axes, result)
+        legend_above(figure, axes)
+
+
+def draw_messages(result: Result, history: History, stem: Path) -> None:
+    with drawing(stem, 8, 5.4) as figure:
+        panels = figure.subplots(3, sharex=True)
+        for axes, (name, columns) in zip(panels, history.messages.items(), strict=True):
+            for number, fate in enumerate(_FATES):
+                values = columns[fate] if columns[fate].any() else np.full_like(columns[fate], np.nan)
+                axes.plot(
+                    history.trace.iteration,
+                    values,
+                    label=fate,
+                    drawstyle="steps-mid",
+                    **series_style(number, False),
+                )
+            axes.set(
+                ylabel=f"{name}\n(messages)",
+                ylim=(0, 1.1 * max(1, *(columns[fate].max() for fate in _FATES))),
+            )
+            _mark_schedule(axes, result)
+        panels[-1].set_xlabel("iteration")
+        figure.align_ylabels()
+        legend_above(figure, panels[0], 6)
+
+
+def draw_sequence(result: Result, history: History, stem: Path) -> None:
+    topology = result.topology
+    lanes = [*topology.station_names[:2], *topology.user_names[:3]]
+    if topology.signalling.mode == "central":
+        lanes = ["controller", *topology.user_names[:4]]
+    by_iteration: dict[int, list[dict[str, str]]] = {}
+    for row in history.journal:
+        if restored(row["sender"]) in lanes and restored(row["receiver"]) in lanes:
+            by_iteration.setdefault(int(row["iteration"]), []).append(row)
+    with drawing(stem, 8, 6) as figure:
+        axes = figure.subplots()
+        for iteration, rows in by_iteration.items():
+            rows.sort(key=lambda row: (row["sender"], row["kind"], row["receiver"]))
+            for place, row in enumerate(rows):
+                ends = [lanes.index(restored(row[end])) for end in ("sender", "receiver")]
+                _arrow(axes, ends, iteration + 0.9 * (place + 0.5) / len(rows), row)
+        axes.set_xticks(range(len(lanes)), [literal(name)[:22] for name in lanes])
+        axes.tick_params(top=True, labeltop=True, bottom=False, labelbottom=False)
+        axes.grid(axis="x", color="#777777")
+        axes.set(ylabel="iteration", xlim=(-0.4, len(lanes) - 0.6))
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.invert_yaxis()
+
+
+def _arrow(axes: Axes, ends: list[int], sent: float, row: dict[str, str]) -> None:
+    """A message that never arrives stops just short of its receiver."""
+    fate, late = row["fate"], int(row["delivered_iteration"] or row["iteration"]) - int(row["iteration"])
+    arrives = bool(row["delivered_iteration"])
+    colour = COLOURS[0] if fate == "delivered" else COLOURS[1]
+    tip = (ends[1] - (0 if arrives else 0.25 * np.sign(ends[1] - ends[0])), sent + late)
+    style: dict[str, Any] = {
+        "color": colour,
+        "linewidth": 0.9,
+        "linestyle": "-" if fate == "delivered" else "--",
+    }
+    axes.annotate("", tip, (ends[0], sent), arrowprops={"arrowstyle": "->" if arrives else "-", **style})
+    axes.plot([ends[0], tip[0]], [sent, tip[1]], "none" if arrives else "x", markevery=[1], color=colour)
+    label = " ".join(filter(None, (row["kind"] != "broadcast" and row["kind"], fate != "delivered" and fate)))
+    axes.annotate(literal(label), tip, (4, 0), textcoords="offset points", fontsize=7, color=colour, va="center")
+
+
+def _bands(axes: Axes, iterations: Ints, values: Floats) -> None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # iterations with nobody on the air
+        least, low, median, high, most = np.nanquantile(values, (0, 0.1, 0.5, 0.9, 1), axis=1)
+    axes.fill_between(iterations, least, most, color=COLOURS[0], alpha=0.13, linewidth=0, label="all users")
+    axes.fill_between(iterations, low, high, color=COLOURS[0], alpha=0.3, linewidth=0, label="middle 80%")
+    axes.plot(iterations, median, color=COLOURS[0], label="median")
+
+
+def _mark_schedule(axes: Axes, result: Result) -> None:
+    topology, end = result.topology, result.iterations + 0.5
+    kinds: list[str] = []
+    for fault in [fault for fault in topology.faults if fault.start < end][:_MOST_MARKS]:
+        label = None if fault.kind in kinds else f"{fault.kind} fault"
+        kinds += [fault.kind] if label else []
+        # Each kind has a strip of its own at the top, so that overlapping windows stay apart.
+        strip, colour = kinds.index(fault.kind), COLOURS[(4 + 6 * kinds.index(fault.kind)) % len(COLOURS)]
+        window = max(fault.start, 1) - 0.5, min((fault.stop or np.inf) - 0.5, end)
+        axes.axvspan(*window, 0.975 - 0.03 * strip, 1 - 0.03 * strip, color=colour, linewidth=0, label=label)
+        axes.axvspan(*window, color=colour, alpha=0.06, linewidth=0)
+    for number, at in enumerate(sorted({event.at for event in topology.events if event.at < end})[:_MOST_MARKS]):
+        axes.axvline(at, color="#555555", linestyle=":", linewidth=1, label=None if number else "event")
+    axes.set_xlim(0.5, end)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))

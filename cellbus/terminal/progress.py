@@ -1,0 +1,134 @@
+"""Progress on standard error. Nothing here starts a thread or costs a run more than ten redraws a second."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from agents.wire import CLASS_NAMES
+from broker.core import Broker
+from broker.observer import Observation
+from cellbus import words
+from cellbus.measurements import IterationRow
+from cellbus.runner import Monitor
+from cellbus.terminal.render import renderable
+
+_WATCHED_USERS = 10
+_BARS = "▁▂▃▄▅▆▇█"
+
+
+class _Screen:
+    """A terminal is redrawn in place. Anything else gets a line a second, and only on request."""
+
+    def __init__(self) -> None:
+        self.terminal = sys.stderr.isatty()
+        self._console = Console(stderr=True, force_terminal=self.terminal)
+        self._live = Live(
+            console=self._console,
+            auto_refresh=False,
+            transient=True,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        )
+        self._drawn_s = -np.inf
+
+    def draw(self, make: Callable[[], RenderableType]) -> None:
+        if (now_s := time.monotonic()) - self._drawn_s < (0.1 if self.terminal else 1.0):
+            return
+        self._drawn_s = now_s
+        if self.terminal:
+            self._live.start()
+            self._live.update(make(), refresh=True)
+        else:
+            self._console.print(make())
+
+    def close(self) -> None:
+        self._live.stop()
+
+
+def _bar(label: str, done: int, total: int) -> RenderableType:
+    line = Table.grid(padding=(0, 1))
+    line.add_row(Text(label), ProgressBar(total, done, width=30), Text(f"{done:,}/{total:,}"))
+    return line
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    screen = _Screen()
+
+    def show(done: int, total: int) -> None:
+        if screen.terminal:
+            screen.draw(lambda: _bar(label, done, total))
+
+    try:
+        yield show
+    finally:
+        screen.close()
+
+
+class RunProgress(Monitor):
+    def __init__(self, watch: bool) -> None:
+        self._screen, self._watch = _Screen(), watch
+        self._errors: list[float] = []
+
+    def close(self) -> None:
+        self._screen.close()
+
+    def starting(self, ready: int, agents: int) -> None:
+        if self._screen.terminal:
+            self._screen.draw(lambda: _bar("Starting agents", ready, agents))
+
+    def iterated(self, seen: Observation, row: IterationRow, broker: Broker) -> None:
+        if self._watch and row.equilibrium_error is not None:
+            self._errors = [*self._errors[-59:], row.equilibrium_error]
+        if self._watch:
+            self._screen.draw(lambda: self._dashboard(seen, row, broker))
+        elif self._screen.terminal:
+            self._screen.draw(lambda: _status(row))
+
+    def _dashboard(self, seen: Observation, row: IterationRow, broker: Broker) -> RenderableType:
+        topology, on_air, ledger = broker.topology, seen.on_air, broker.ledger
+        active = np.flatnonzero(on_air.power_w)
+        shown = active
+        if len(active) > _WATCHED_USERS:
+            shown = active[np.argsort((seen.sinr / broker.target_sinr)[active], kind="stable")[:_WATCHED_USERS]]
+        standing = words.standings(seen.sinr, broker.target_sinr)
+        users = [
+            [
+                topology.user_names[user],
+                topology.station_names[on_air.station[user]],
+                words.STANDINGS[standing[user]],
+                *(words.number(values[user]) for values in (on_air.power_w, on_air.rate_bps, seen.sinr)),
+            ]
+            for user in shown
+        ]
+        counts = [
+            [
+                name,
+                *(f"{column[at]:,}" for column in (ledger.sent, ledger.bytes, ledger.delivered, ledger.dropped)),
+            ]
+            for at, name in enumerate(CLASS_NAMES)
+        ]
+        decades = np.clip(np.log10(np.maximum(self._errors, 1e-9)) + len(_BARS) - 1, 0, len(_BARS) - 1)
+        first = "user" if len(shown) == len(active) else f"worst {len(shown)} users"
+        return Group(
+            _status(row),
+            Text("distance, log scale: " + "".join(_BARS[int(decade)] for decade in decades)),
+            renderable(words.Table([first, "station", "target", "power W", "rate bps", "SINR"], users, 3)),
+            Text(),
+            renderable(words.Table(["class", "sent", "bytes", "delivered", "dropped"], counts)),
+        )
+
+
+def _status(row: IterationRow) -> Text:
+    distance = "" if row.equilibrium_error is None else f"{row.equilibrium_error:.1e} from the equilibrium, "
+    return Text(
+        f"Iteration {row.iteration:,}: {distance}{row.users_below_target:,} of {row.users_active:,} below target"
+    )

@@ -1,0 +1,92 @@
+"""Results as text for standard output. Names are never read as markup."""
+
+import sys
+from collections.abc import Iterable
+
+from rich import box
+from rich.console import Console, RenderableType
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from cellbus import words
+from cellbus.results import Result, Solution
+from cellbus.sweeps.results import STATUSES, Sweep
+from topologies.topology import Topology
+
+_COLOURS = {"below": "red", "on": "green", "above": "cyan", "inactive": "dim", "OFF": "bold red"}
+_PIPE_WIDTH = 250
+Part = str | Text | words.Table | None
+
+
+def renderable(part: str | Text | words.Table) -> RenderableType:
+    if not isinstance(part, words.Table):
+        return Text(part) if isinstance(part, str) else part
+    table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for at, column in enumerate(part.columns):
+        table.add_column(Text(column), justify="left" if at < part.text_columns else "right", overflow="fold")
+    for row in part.rows:
+        table.add_row(*(Text(cell, _COLOURS.get(cell, "") if at else "") for at, cell in enumerate(row)))
+    return table
+
+
+def render(parts: Iterable[Part]) -> str:
+    console = Console(width=None if sys.stdout.isatty() else _PIPE_WIDTH)
+    with console.capture() as capture:
+        for part in parts:
+            if isinstance(part, words.Table):
+                console.line()
+                console.print(renderable(part))
+                if part.caption:
+                    console.print(Text(part.caption, "dim"))
+                console.line()
+            elif part is not None:
+                console.print(renderable(part), soft_wrap=True)
+    return capture.get().replace("\n\n\n", "\n\n")
+
+
+def bold(text: str) -> Text:
+    return Text(text, "bold")
+
+
+def render_result(result: Result) -> str:
+    return render(
+        [
+            words.setting(result.topology),
+            bold(words.outcome(result)),
+            words.user_table(result),
+            words.totals(result),
+            bold(words.headline(result)),
+            words.message_table(result),
+            words.disturbance_table(result),
+            *words.details(result),
+            f"Record: {result.folder}",
+        ]
+    )
+
+
+def render_solution(topology: Topology, solution: Solution) -> str:
+    found = "The equilibrium of the final network" if solution.status == "converged" else "No equilibrium found"
+    title = f"{topology.name}: {words.network(topology)}. {found}, computed directly."
+    return render([title, words.user_table(solution), words.totals(solution)])
+
+
+def render_sweep(sweep: Sweep, metrics: Iterable[str]) -> str:
+    parts: list[Part] = [
+        f"{words.count(len(sweep.rows), 'run')}, {' and '.join(sorted(set(sweep.column('transport'))))}"
+    ]
+    for metric in metrics:
+        rows = [
+            [
+                *(str(point[key]) for key in sweep.keys),
+                *(str(point[status]) for status in STATUSES),
+                *(words.number(point[column]) for column in ("mean", "ci95")),
+            ]
+            for point in sweep.summary(metric)
+        ]
+        columns = [*sweep.keys, *(status.replace("_", " ") for status in STATUSES), f"mean {metric}", "± 95%"]
+        caption = "The mean leaves out runs that failed or gave up at max_iterations."
+        parts += [
+            words.Table(columns, rows, len(sweep.keys), caption),
+            f"Figure: {sweep.folder / metric}.png",
+        ]
+    return render([*parts, f"Results: {sweep.folder / 'results.csv'}"])
