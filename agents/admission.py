@@ -84,9 +84,9 @@ class Council:
         at_rest = self._still >= self._rest and not leaving
         status = (wire.STATUS, self._station, iteration, *self._decision, at_rest, *worst_of(users, ratios))
         self._statuses[self._station] = status
-        out = [Outgoing(status)] if self._stations > 1 else []
+        out = [wire.unaddressed(*status)] if self._stations > 1 else []
         if leaving:  # repeated until the user is off the air, so a lost order does no harm
-            out.append(Outgoing((wire.REMOVE, self._station), self._decision[2]))
+            out.append(((wire.REMOVE, self._station), self._decision[2], -1))
         return out
 
     def _step(self) -> None:

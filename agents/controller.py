@@ -74,7 +74,7 @@ class Controller(Agent):
         out = [it for user, file in files.items() for it in self._allocate(user, file)] if self._solved else []
         waiting = not self._solved or any(file.unacknowledged for file in files.values())
         self.informed_to = 0 if waiting else iteration
-        return [*out, Outgoing((wire.DONE, self._level * self._rule.price_step))]
+        return [*out, wire.unaddressed(wire.DONE, self._level * self._rule.price_step)]
 
     def _solve(self, files: dict[int, _File]) -> None:
         links = sum(len(file.gains) for file in files.values())
@@ -123,7 +123,7 @@ class Controller(Agent):
         file.unacknowledged = self.iteration if wants_ack else 0
         file.asked, file.told, file.answered_report = False, allocation, file.report_iteration
         message = (wire.ALLOCATION, self.iteration, file.report_iteration, *allocation, wants_ack)
-        return [Outgoing(message, user, file.candidates[0])]
+        return [(message, user, file.candidates[0])]
 
 
 def _same(these: Sequence[float], those: Sequence[float]) -> bool:

@@ -1,13 +1,19 @@
-"""An agent's end of the bus: frames in, frames out, and its own count of both."""
+"""An agent's end of the bus: frames in, frames out, and its own count of both.
+
+Frames are taken in batches. An agent wakes with cold caches, and a Python call per frame would double its cost.
+"""
 
 from collections.abc import Sequence
+from operator import itemgetter
 
 from agents import wire
 from agents.histogram import Histogram
 from agents.roles import Briefing, make_agent
-from agents.wire import DOWN_BODY, TOPIC_BYTES, MalformedError, Outgoing, decode, encode
+from agents.wire import AIR, CONTROL, SIGNALLING, UP, Outgoing, decode_intact, encode, intact
 
-_REJECTED = 3
+_class_of = itemgetter(slice(wire.TOPIC_BYTES, wire.TOPIC_BYTES + 1))
+_body_of = itemgetter(slice(wire.DOWN_BODY, None))
+_STOP = (wire.STOP,)
 
 
 class Node:
@@ -15,56 +21,62 @@ class Node:
         self.agent = make_agent(briefing)
         self._process = process
         self._sent = 0
-        self._received = [0, 0, 0, 0]  # since the last frame sent: the three classes, then the rejected
+        self._classes = b""  # of the frames received since the last one sent
+        self._rejected = 0
         self._latencies = Histogram()
         self._stopped = False
 
-    def start(self, now_s: float) -> list[bytes]:
-        return self._frames((*self.agent.start(), Outgoing((wire.HELLO,))), now_s)
+    def start(self) -> list[bytes]:
+        return self._frames((*self.agent.start(), wire.unaddressed(wire.HELLO)), 0.0)
 
-    def receive(self, frame: bytes, now_s: float) -> Sequence[bytes]:
-        """Take one frame and return the frames to send. `now_s` is 0 in lockstep."""
+    def receive(self, frames: list[bytes], now_s: float) -> Sequence[bytes]:
+        """Take frames and return the frames to send. `now_s` is 0 in lockstep."""
         if self._stopped:
             return ()
-        try:
-            self._received[frame[TOPIC_BYTES]] += 1
-            message = decode(frame[DOWN_BODY:])
-        except (MalformedError, IndexError):
-            self._received[_REJECTED] += 1
-            return ()
-        if message[0] == wire.STOP:
+        bodies = list(map(_body_of, frames))
+        sound = intact(bodies)
+        messages = decode_intact(bodies, sound)
+        if _STOP in messages:  # what follows it on a shared topic was meant for the others
             self._stopped = True
-            goodbye = (wire.GOODBYE, tuple(self._latencies.counts), tuple(self._latencies.counts.values()))
-            return self._frames((Outgoing(goodbye),), now_s)
-        if now_s and message[0] == wire.BROADCAST:
-            self._latencies.add(1e3 * (now_s - wire.DOWN.unpack_from(frame, TOPIC_BYTES)[1]))
-        out = self.agent.handle(message)
+            messages = messages[: messages.index(_STOP)]
+            last = bodies.index(encode(_STOP))
+            frames, sound = frames[: last + 1], sound[: last + 1]
+        self._classes += b"".join(map(_class_of, frames))
+        self._rejected += sound.count(False)
+        if now_s:
+            self._time_broadcasts(frames, sound, messages, now_s)
+        out = self.agent.handle_all(messages)
+        if self._stopped:
+            counts = self._latencies.counts
+            out = (*out, wire.unaddressed(wire.GOODBYE, tuple(counts), tuple(counts.values())))
         return self._frames(out, now_s) if out else ()
 
-    def catch_up(self, frames: list[bytes], now_s: float) -> list[bytes]:
-        """Take all that has piled up. A user that has fallen behind acts on the last tick only."""
-        control = bytes([wire.CONTROL])
-        last_control = max((at for at, frame in enumerate(frames) if frame.startswith(control, TOPIC_BYTES)), default=0)
-        replies: list[bytes] = []
-        for at, frame in enumerate(frames):
-            self.agent.overtaken = at < last_control
-            replies += self.receive(frame, now_s)
-        return replies
+    def _time_broadcasts(
+        self, frames: list[bytes], sound: list[bool], messages: Sequence[wire.Message], now_s: float
+    ) -> None:
+        accepted = (frame for frame, is_sound in zip(frames, sound, strict=True) if is_sound)
+        for frame, message in zip(accepted, messages, strict=False):
+            if message[0] == wire.BROADCAST:
+                self._latencies.add(1e3 * (now_s - wire.DOWN.unpack_from(frame, wire.TOPIC_BYTES)[1]))
 
     def _frames(self, out: Sequence[Outgoing], now_s: float) -> list[bytes]:
         agent, frames = self.agent, []
         for message, user, station in out:
             self._sent += 1
-            envelope = wire.UP.pack(
+            count = self._classes.count
+            envelope = UP.pack(
                 self._process,
                 self._sent,
                 agent.iteration,
                 user,
                 station,
-                *self._received,
+                count(SIGNALLING),
+                count(AIR),
+                count(CONTROL),
+                self._rejected,
                 agent.informed_to,
                 now_s,
             )
-            self._received = [0, 0, 0, 0]
+            self._classes, self._rejected = b"", 0
             frames.append(envelope + encode(message))
         return frames

@@ -33,10 +33,12 @@ class Player:
     def move(self, view: View) -> tuple[float, float]:
         own = self.settings
         power_w, rate_bps = self.policy.respond(view)
-        rate_bps = clip(rate_bps, own.rate_min_bps, own.rate_max_bps)
+        if not (own.power_min_w <= power_w <= own.power_max_w and own.rate_min_bps <= rate_bps <= own.rate_max_bps):
+            power_w = clip(power_w, own.power_min_w, own.power_max_w)
+            rate_bps = clip(rate_bps, own.rate_min_bps, own.rate_max_bps)
         if own.rates_bps:  # Section V-C: the nearest lower rate, or the lowest
             rate_bps = own.rates_bps[max(bisect_right(own.rates_bps, rate_bps * (1 + TIE)) - 1, 0)]
-        return clip(power_w, own.power_min_w, own.power_max_w), rate_bps
+        return power_w, rate_bps
 
     def choose(self, effective_w: dict[int, float], current: int) -> int:
         """Equation (31): the station with the least R; the current one on a tie, else the first."""

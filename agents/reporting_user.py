@@ -27,15 +27,12 @@ class ReportingUser(Radio):
         elif kind == wire.ALLOCATION and (self._allocation is None or message[1] >= self._allocation[1]):
             self._allocation, self._owes_ack = message, message[6]
         elif kind == wire.HOLD:
-            self.holding = True
+            self._held_at = message[1]
         return ()
 
     def _tick(self, iteration: int) -> Sequence[Outgoing]:
         self.iteration = iteration
-        holding, self.holding = self.holding, False
-        if self.overtaken:
-            return ()
-        if holding or not self.power_w or not any(self._gains):
+        if self._held_at == iteration or not self.power_w or not any(self._gains):
             return (self.transmission(),)
         if self._allocation:
             self.power_w, self.rate_bps, self.station = self._allocation[3:6]
@@ -54,4 +51,4 @@ class ReportingUser(Radio):
             self._owes_ack = False
             messages.append((wire.ACK, self._index, self._allocation[1]))
         strongest = self._gains.index(max(self._gains))
-        return [Outgoing(message, self._index, strongest) for message in messages]
+        return [(message, self._index, strongest) for message in messages]

@@ -9,7 +9,7 @@ from agents.player import Player
 from agents.reporting_user import ReportingUser
 from agents.settings import Settings
 from agents.station import Publishing, Station
-from agents.user import UnicastUser, User
+from agents.user import User
 
 Briefing = dict[str, Any]
 
@@ -28,5 +28,4 @@ def make_agent(briefing: Briefing) -> Agent:
     settings = Settings(**briefing["profiles"][0])
     if role == "central":
         return ReportingUser(settings, briefing["station"], briefing["index"], briefing["retry"])
-    user_class = UnicastUser if role == "unicast" else User
-    return user_class(settings, briefing["station"], briefing["history"], briefing["quantise_db"])
+    return User(settings, briefing["station"], briefing["history"], briefing["quantise_db"])

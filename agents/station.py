@@ -41,14 +41,14 @@ class Station(Agent):
         out = self._council.measure(iteration, sum_w) if self._council else []
         surcharge = self._council.surcharge if self._council else 0.0
         for user, gain in zip(self._sounding[1], self._sounding[2], strict=True):
-            out.append(Outgoing((wire.GAIN, self._index, iteration, gain), user))
+            out.append(((wire.GAIN, self._index, iteration, gain), user, -1))
         terms = (users, surcharge) if self._publishing.with_price_terms else ()
         if self._publishing.enabled and self._is_news(sum_w, terms):
             self._published = (iteration, sum_w, terms)
             step_db = self._publishing.quantise_db
             value = round(10 * log10(sum_w) / step_db) if step_db else sum_w
-            out.append(Outgoing((wire.BROADCAST, self._index, iteration, value, *terms)))
-        out.append(Outgoing((wire.DONE, surcharge)))
+            out.append(wire.unaddressed(wire.BROADCAST, self._index, iteration, value, *terms))
+        out.append(wire.unaddressed(wire.DONE, surcharge))
         return out
 
     def _is_news(self, sum_w: float, terms: tuple[float, ...]) -> bool:

@@ -19,133 +19,134 @@ class Radio(Agent):
         self.power_w = settings.start_power_w
         self.rate_bps = self.player.start_rate_bps
         self.station = station
-        self.holding = False
+        self._held_at = 0
 
     def start(self) -> Sequence[Outgoing]:
         return (self.transmission(),)
 
     def transmission(self) -> Outgoing:
-        return Outgoing((TRANSMIT, self.power_w, self.rate_bps, self.station))
+        return (TRANSMIT, self.power_w, self.rate_bps, self.station), -1, -1
 
 
 class User(Radio):
-    """Estimates its own gains from the pilots (Section V-B, second case)."""
+    """It has its gains from the pilots, or in unicast mode from the stations (Section V-B)."""
 
     def __init__(self, settings: Settings, station: int, history: int, quantise_db: float | None) -> None:
         super().__init__(settings, station)
         self.gains: dict[int, float] = {}
-        self._quantise_db = quantise_db or 0.0
-        self._history = history
+        self._quantise_db, self._history = quantise_db, history
         self._first_iteration = 1
-        self._on_air_w = self.power_w
+        self._on_air_w, self._on_air_told = self.power_w, 0
         self._past: dict[int, tuple[float, dict[int, float]]] = {}  # iteration -> own power and gains
-        # station -> iteration measured, sum, own share of it, iteration of arrival, the broadcast
-        self._readings: dict[int, tuple[int, float, float, int, Message]] = {}
+        # By station. They are kept apart so that a decision needs no Python loop.
+        self._measured: dict[int, int] = {}
+        self._arrived: dict[int, int] = {}
+        self._readings: dict[int, tuple[float, float, Message]] = {}  # sum, own share of it, the broadcast
+        self._effective_w: dict[int, float] = {}
+        self._told: dict[int, dict[int, float]] = {}  # iteration -> gain, in unicast mode
+        self._gains_changed = False
+
+    def handle_all(self, messages: Sequence[Message]) -> Sequence[Outgoing]:
+        newest, noise_w, ticked = self._measured, self.settings.noise_w, False
+        for message in messages:
+            if message[0] == BROADCAST:
+                station, measured, sum_w = message[1], message[2], message[3]
+                gain = self.gains.get(station)
+                if not gain or measured <= newest.get(station, 0):
+                    continue
+                own_w = gain * self._on_air_w
+                if measured <= self.iteration or measured < self._first_iteration or self._told:
+                    own_w = self._own_signal_w(station, measured)
+                    if own_w < 0:
+                        continue
+                if self._quantise_db:
+                    sum_w = 10 ** (sum_w * self._quantise_db / 10)
+                newest[station], self._arrived[station] = measured, self.iteration + 1
+                self._readings[station] = (sum_w, own_w, message)
+                others_w = sum_w - own_w
+                self._effective_w[station] = (others_w if others_w > noise_w else noise_w) / gain
+            elif message[0] == TICK:
+                self._begin(message[1])
+                ticked = True
+            else:
+                self.handle(message)
+        if not ticked:
+            return ()
+        # A user that has fallen behind (realtime) decides once for all the ticks that it finds.
+        if self.power_w and self._held_at != self.iteration:
+            self._decide()
+        if self._on_air_told <= self.iteration:  # else this decision is already too late for the next iteration
+            self._on_air_w = self.power_w
+        return (self.transmission(),)
 
     def handle(self, message: Message) -> Sequence[Outgoing]:
         kind = message[0]
-        if kind == BROADCAST:
-            self._read(message)
-        elif kind == TICK:
-            return self._tick(message[1])
-        elif kind == wire.PILOT:
-            self.gains = dict(zip(message[1], message[2], strict=True))
-            self._readings = {at: reading for at, reading in self._readings.items() if at in self.gains}
+        if kind == wire.PILOT:
+            self.gains, self._gains_changed = dict(zip(message[1], message[2], strict=True)), True
+            self._forget([station for station in self._readings if station not in self.gains])
+        elif kind == wire.GAIN:
+            self._note_gain(*message[1:])
         elif kind == wire.ON_AIR:
-            self._on_air_w = message[2]
+            _, self._on_air_told, self._on_air_w = message
             if not self.iteration:
                 self._first_iteration = message[1]
         elif kind == wire.HOLD:
-            self.holding = True
+            self._held_at = message[1]
         elif kind == wire.REMOVE:
             self.power_w = 0.0
         return ()
 
-    def own_gain(self, station: int, measured: int, gains_then: dict[int, float]) -> float:
-        return gains_then.get(station) or self.gains[station]
-
-    def _read(self, broadcast: Message) -> None:
-        station, measured, sum_w = broadcast[1:4]
-        known = self._readings.get(station)
-        if station not in self.gains or (known is not None and measured <= known[0]):
-            return
-        if self._quantise_db:
-            sum_w = 10 ** (sum_w * self._quantise_db / 10)
+    def _own_signal_w(self, station: int, measured: int) -> float:
+        """The user's share of a sum measured in that iteration; negative if that is older than its history."""
         if measured < self._first_iteration:
-            power_w, gains = 0.0, self.gains
-        elif measured > self.iteration:
-            power_w, gains = self._on_air_w, self.gains
-        elif measured in self._past:
-            power_w, gains = self._past[measured]
-        else:
-            return  # older than the history: the user's own share of it is unknown
-        own_w = power_w * self.own_gain(station, measured, gains)
-        self._readings[station] = (measured, sum_w, own_w, self.iteration + 1, broadcast)
+            return 0.0
+        power_w, gains = self._past.get(measured) or (self._on_air_w if measured > self.iteration else -1.0, self.gains)
+        told = self._told[station].get(measured) if self._told else None
+        return power_w * (told or gains.get(station) or self.gains[station])
 
-    def _tick(self, iteration: int) -> Sequence[Outgoing]:
-        if iteration > self.iteration + 1:
-            self._bridge_gap(iteration)
-        self.iteration = iteration
-        self._past[iteration] = (self._on_air_w, self.gains)
-        self._past.pop(iteration - self._history, None)
-        if self.power_w and not (self.holding or self.overtaken):
-            self._decide()
-        self.holding = False
-        self._on_air_w = self.power_w
-        return () if self.overtaken else (self.transmission(),)
-
-    def _bridge_gap(self, iteration: int) -> None:
-        """After a pause or a late start: nothing changed meanwhile, and what has just arrived is fresh."""
-        kept = range(max(iteration - self._history, self._first_iteration), iteration)
-        self._past = {past: self._past.get(past, (self._on_air_w, self.gains)) for past in kept}
-        for station, (measured, sum_w, own_w, arrived, broadcast) in self._readings.items():
-            if arrived > self.iteration:
-                self._readings[station] = (measured, sum_w, own_w, iteration, broadcast)
-
-    def _decide(self) -> None:
-        own, gains = self.settings, self.gains
-        silent_since = self.iteration - own.station_timeout
-        matched, noise_w = own.own_signal == "matched", own.noise_w
-        effective_w = {}
-        oldest = self.iteration
-        for station, (measured, sum_w, own_w, arrived, _) in self._readings.items():
-            if arrived > silent_since:
-                gain = gains[station]
-                others_w = sum_w - (own_w if matched else gain * self.power_w)
-                effective_w[station] = (others_w if others_w > noise_w else noise_w) / gain
-                if measured < oldest:
-                    oldest = measured
-        if not effective_w:
-            self.informed_to = 0
-            return
-        self.informed_to = oldest
-        station = self.station = self.player.choose(effective_w, self.station)
-        users, surcharge = self._readings[station][4][4:] or (1, 0.0)
-        price = self.player.price(surcharge, max(users, 1), gains[station])
-        self.power_w, self.rate_bps = self.player.move(
-            View(effective_w[station], gains[station], price, self.power_w, self.rate_bps, self.iteration)
-        )
-
-
-class UnicastUser(User):
-    """Is told its gains by the stations (Section V-B, first case)."""
-
-    def __init__(self, settings: Settings, station: int, history: int, quantise_db: float | None) -> None:
-        super().__init__(settings, station, history, quantise_db)
-        self._told: dict[int, dict[int, float]] = {}  # station -> iteration -> gain
-        self._newest: dict[int, int] = {}
-
-    def handle(self, message: Message) -> Sequence[Outgoing]:
-        if message[0] != wire.GAIN:
-            return super().handle(message)
-        _, station, measured, gain = message
+    def _note_gain(self, station: int, measured: int, gain: float) -> None:
         told = self._told.setdefault(station, {})
         told[measured] = gain
         if len(told) > self._history:
-            del told[next(iter(told))]
-        if measured > self._newest.get(station, 0):
-            self._newest[station], self.gains[station] = measured, gain
-        return ()
+            del told[min(told)]
+        if gain != self.gains.get(station) and measured == max(told):
+            self.gains[station], self._gains_changed = gain, True
 
-    def own_gain(self, station: int, measured: int, gains_then: dict[int, float]) -> float:
-        return self._told[station].get(measured) or self.gains[station]
+    def _begin(self, iteration: int) -> None:
+        if iteration > self.iteration + 1:
+            # After a pause or a late start: nothing changed meanwhile, and what has just arrived is fresh.
+            kept = range(max(iteration - self._history, self._first_iteration), iteration)
+            self._past = {past: self._past.get(past, (self._on_air_w, self.gains)) for past in kept}
+            self._arrived.update({at: iteration for at, arrived in self._arrived.items() if arrived > self.iteration})
+        self.iteration = iteration
+        self._past[iteration] = (self._on_air_w, self.gains)
+        self._past.pop(iteration - self._history, None)
+
+    def _forget(self, stations: list[int]) -> None:
+        for station in stations:
+            del self._measured[station], self._arrived[station], self._readings[station], self._effective_w[station]
+
+    def _decide(self) -> None:
+        own, player, effective_w = self.settings, self.player, self._effective_w
+        silent_since = self.iteration - own.station_timeout
+        if effective_w and min(self._arrived.values()) <= silent_since:
+            self._forget([station for station, arrived in self._arrived.items() if arrived <= silent_since])
+        if not effective_w:
+            self.informed_to = 0
+            return
+        if self._gains_changed or own.own_signal == "current":
+            self._recompute()
+        self.informed_to = min(self._measured.values())
+        station = self.station = player.choose(effective_w, self.station)
+        gain = self.gains[station]
+        users, surcharge = self._readings[station][2][4:] or (1, 0.0)
+        price = player.price(surcharge, users or 1, gain)
+        self.power_w, self.rate_bps = player.move(
+            View(effective_w[station], gain, price, self.power_w, self.rate_bps, self.iteration)
+        )
+
+    def _recompute(self) -> None:
+        own, self._gains_changed = self.settings, False
+        for station, (sum_w, matched_w, _) in self._readings.items():
+            own_w = matched_w if own.own_signal == "matched" else self.gains[station] * self.power_w
+            self._effective_w[station] = max(sum_w - own_w, own.noise_w) / self.gains[station]

@@ -1,11 +1,13 @@
 """The wire protocol: msgpack bodies with a checksum, inside the bus's own envelopes."""
 
 import struct
+from itertools import compress
 from math import isfinite
+from operator import itemgetter
 from typing import Any, NamedTuple
 from zlib import crc32
 
-from msgpack import packb, unpackb
+from msgpack import Packer, unpackb
 
 Message = tuple[Any, ...]
 
@@ -44,19 +46,20 @@ KINDS = {
     CENSUS: Kind("census", AIR, ("I",)),  # users on the air
     HELLO: Kind("hello", CONTROL, ("",)),
     TICK: Kind("tick", CONTROL, ("i",)),  # iteration
-    HOLD: Kind("hold", CONTROL, ("",)),
+    HOLD: Kind("hold", CONTROL, ("i",)),  # the iteration to sit out
     DONE: Kind("done", CONTROL, ("f",)),  # surcharge
     STOP: Kind("stop", CONTROL, ("",)),
     GOODBYE: Kind("goodbye", CONTROL, ("II",)),  # latency bins, their counts
 }
 
 
-class Outgoing(NamedTuple):
-    message: Message
-    user: int = -1
-    """The user at one end of the link, for a message that is not a broadcast."""
-    station: int = -1
-    """The station that relays a message between a user and the controller."""
+Outgoing = tuple[Message, int, int]
+"""A message; the user at one end of its link; the station that relays it to or from the controller. -1 is none."""
+
+
+def unaddressed(*message: Any) -> Outgoing:
+    """For the broker itself, or for all who listen to the sender."""
+    return message, -1, -1
 
 
 # Topics have a fixed width because ZeroMQ matches by prefix.
@@ -74,6 +77,9 @@ UP = struct.Struct("<IQIiiIIIIId")
 
 _CHECKSUM_BYTES = 4
 _INTACT = 0x2144DF1C  # the CRC-32 of any bytes followed by their own CRC-32
+_pack = Packer().pack  # never releases the GIL, so threads may share it
+_payload_of = itemgetter(slice(None, -_CHECKSUM_BYTES))
+_is_intact = _INTACT.__eq__
 _TYPES = {"i": int, "f": float, "b": bool, "I": tuple, "F": tuple}
 _TO_INSPECT = {
     (kind, int, *(_TYPES[letter] for letter in layout)): tuple(
@@ -97,11 +103,23 @@ def own_topic(process: int) -> bytes:
 
 
 def encode(message: Message) -> bytes:
-    packed: bytes = packb(message)
+    packed: bytes = _pack(message)
     return packed + crc32(packed).to_bytes(_CHECKSUM_BYTES, "little")
 
 
+def intact(bodies: list[bytes]) -> list[bool]:
+    return list(map(_is_intact, map(crc32, bodies)))
+
+
+def decode_intact(bodies: list[bytes], sound: list[bool]) -> tuple[Message, ...]:
+    """For agents. The broker has checked all that it passes on, so a right checksum vouches for a body."""
+    array = b"\xdd" + sound.count(True).to_bytes(4) + b"".join(map(_payload_of, compress(bodies, sound)))
+    messages: tuple[Message, ...] = unpackb(array, use_list=False)
+    return messages
+
+
 def decode(body: bytes) -> Message:
+    """For the broker, which trusts nothing."""
     if crc32(body) != _INTACT:
         raise MalformedError("wrong checksum")
     try:

@@ -104,7 +104,7 @@ class Broker:
         roster, users = self.roster, self._running_users
         for fault, site in self.timeline.active(PaceFault, self.iteration):
             for user in users[fault.holds(self.iteration, site)[users]].tolist():
-                roster.tell(user, (wire.HOLD,))
+                roster.tell(user, (wire.HOLD, self.iteration))
         if self._tick_topic_fits:
             roster.tell_all(wire.EVERY_USER, users, (wire.TICK, self.iteration))
         else:

@@ -52,18 +52,21 @@ class MemoryBus:
                 self._attempt(process, self._spawn, process, *details)
             elif details[0] in (SIGKILL, SIGTERM):  # a pause needs nothing: the broker sends it nothing
                 self._nodes.pop(process, None)
+        inboxes: defaultdict[int, list[bytes]] = defaultdict(list)
         for frame in frames:
-            by_prefix = self._subscribers.get(frame[:1], ())
-            for process in (*self._subscribers.get(frame[: wire.TOPIC_BYTES], ()), *by_prefix):
-                if node := self._nodes.get(process):
-                    self._attempt(process, node.receive, frame, time.monotonic() if self._realtime else 0.0)
+            for topic in (frame[: wire.TOPIC_BYTES], frame[:1]):
+                for process in self._subscribers.get(topic, ()):
+                    inboxes[process].append(frame)
+        for process, inbox in inboxes.items():
+            if node := self._nodes.get(process):
+                self._attempt(process, node.receive, inbox, time.monotonic() if self._realtime else 0.0)
 
     def _spawn(self, process: int, topics: list[bytes], briefing: Briefing) -> list[bytes]:
         self._nodes[process] = Node(process, briefing)
         for topic in (*topics, wire.own_topic(process)):
             self._subscribers[topic].append(process)
         self._notices.append(("subscribed", process, None))
-        return self._nodes[process].start(0.0)
+        return self._nodes[process].start()
 
     def _attempt(self, process: int, step: Callable[..., Sequence[bytes]], *arguments: object) -> None:
         try:

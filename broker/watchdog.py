@@ -41,8 +41,8 @@ def guarded(topology: Topology, work: Callable[[], Answer]) -> Answer:
         stuck_s = stuck_s + _LOOK_EVERY_S if call is not None and call is previous else 0.0
         if innermost and stuck_s >= topology.run.answer_timeout_s:
             raise RunError(
-                f"{_whose(innermost, topology)} has not returned for {topology.run.answer_timeout_s:g} s (run.answer_timeout_s). "
-                f"It is at:\n{traceback.format_stack(innermost, limit=1)[0].rstrip()}"
+                f"{_whose(innermost, topology)} has not returned for {topology.run.answer_timeout_s:g} s "
+                f"(run.answer_timeout_s). It is at:\n{traceback.format_stack(innermost, limit=1)[0].rstrip()}"
             )
     worker.join()
     return outcome.result()

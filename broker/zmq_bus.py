@@ -7,6 +7,7 @@ from math import ceil
 import zmq
 
 from agents import wire
+from agents.driver import raw_send
 from broker.bus import Notice
 from broker.roster import Order
 from broker.supervisor import Supervisor
@@ -42,7 +43,7 @@ class ZmqBus:
     def send(self, orders: list[Order], frames: list[bytes]) -> None:
         if orders:
             self._supervisor.order(orders)
-        send = self._down.send
+        send = raw_send(self._down)
         for frame in frames:
             send(frame)
 

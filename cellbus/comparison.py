@@ -44,7 +44,7 @@ def compare(
         check_capacity(variant)
     folder = claim_folder(out, f"compare-{topology.name}", overwrite)
 
-    rows = []
+    rows: list[Row] = []
     for variant in variants:
         progress(len(rows), len(variants))
         rows.append(_row(run_topology(variant, record=False)))

@@ -13,9 +13,11 @@ class Njrpcgp(Policy):
         a = view.effective_interference_w * self.target_sinr / own.bandwidth_hz
         free_power_w = sqrt(a / (2 * price))
         free_rate_bps = free_power_w / a
+        if own.power_min_w <= free_power_w <= own.power_max_w and own.rate_min_bps <= free_rate_bps <= own.rate_max_bps:
+            return free_power_w, free_rate_bps
         power_w = clip(free_power_w, own.power_min_w, own.power_max_w)
         rate_bps = clip(free_rate_bps, own.rate_min_bps, own.rate_max_bps)
-        if (power_w == free_power_w and rate_bps == free_rate_bps) or own.bounds == "clip":
+        if own.bounds == "clip":
             return power_w, rate_bps
 
         # The optimum is the clipped rate with the power of (26), or the clipped power with the rate of

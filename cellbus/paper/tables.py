@@ -74,7 +74,8 @@ def measure(case: Case) -> Iterator[Cell]:
 
 
 def as_table(cells: list[Cell]) -> words.Table:
-    rows, shown, reasons = [], ("", ""), {}
+    rows, shown = [], ("", "")
+    reasons: dict[str, int] = {}
     for cell in cells:
         mark = ""
         if cell["misprint"]:

@@ -114,7 +114,7 @@ def _arrow(axes: Axes, ends: list[int], sent: float, row: dict[str, str]) -> Non
     }
     axes.annotate("", tip, (ends[0], sent), arrowprops={"arrowstyle": "->" if arrives else "-", **style})
     axes.plot([ends[0], tip[0]], [sent, tip[1]], "none" if arrives else "x", markevery=[1], color=colour)
-    label = " ".join(filter(None, (row["kind"] != "broadcast" and row["kind"], fate != "delivered" and fate)))
+    label = " ".join(word for word in (row["kind"], fate) if word not in ("broadcast", "delivered"))
     axes.annotate(literal(label), tip, (4, 0), textcoords="offset points", fontsize=7, color=colour, va="center")
 
 
