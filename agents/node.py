@@ -1,19 +1,20 @@
 """An agent's end of the bus: frames in, frames out, and its own count of both.
 
-Frames are taken in batches. An agent wakes with cold caches, and a Python call per frame would double its cost.
+An agent wakes with cold caches, so each function that it passes through costs several times its usual price.
+That is why frames are taken in batches, in one plain loop.
 """
 
 from collections.abc import Sequence
-from operator import itemgetter
+from zlib import crc32
+
+from msgpack import unpackb
 
 from agents import wire
 from agents.histogram import Histogram
 from agents.roles import Briefing, make_agent
-from agents.wire import AIR, CONTROL, SIGNALLING, UP, Outgoing, decode_intact, encode, intact
+from agents.wire import BROADCAST, CHECKSUM_BYTES, DOWN_BODY, INTACT, STOP, TOPIC_BYTES, UP, Outgoing, encode
 
-_class_of = itemgetter(slice(wire.TOPIC_BYTES, wire.TOPIC_BYTES + 1))
-_body_of = itemgetter(slice(wire.DOWN_BODY, None))
-_STOP = (wire.STOP,)
+_REJECTED = 3
 
 
 class Node:
@@ -21,8 +22,7 @@ class Node:
         self.agent = make_agent(briefing)
         self._process = process
         self._sent = 0
-        self._classes = b""  # of the frames received since the last one sent
-        self._rejected = 0
+        self._received = [0, 0, 0, 0]  # since the last frame sent: the three classes, then the rejected
         self._latencies = Histogram()
         self._stopped = False
 
@@ -33,50 +33,44 @@ class Node:
         """Take frames and return the frames to send. `now_s` is 0 in lockstep."""
         if self._stopped:
             return ()
-        bodies = list(map(_body_of, frames))
-        sound = intact(bodies)
-        messages = decode_intact(bodies, sound)
-        if _STOP in messages:  # what follows it on a shared topic was meant for the others
-            self._stopped = True
-            messages = messages[: messages.index(_STOP)]
-            last = bodies.index(encode(_STOP))
-            frames, sound = frames[: last + 1], sound[: last + 1]
-        self._classes += b"".join(map(_class_of, frames))
-        self._rejected += sound.count(False)
-        if now_s:
-            self._time_broadcasts(frames, sound, messages, now_s)
-        out = self.agent.handle_all(messages)
-        if self._stopped:
-            counts = self._latencies.counts
-            out = (*out, wire.unaddressed(wire.GOODBYE, tuple(counts), tuple(counts.values())))
-        return self._frames(out, now_s) if out else ()
+        received, messages = self._received, []
+        for frame in frames:
+            received[frame[TOPIC_BYTES]] += 1
+            # The broker has checked all that it passes on, so a right checksum vouches for a body.
+            if crc32(frame[DOWN_BODY:]) != INTACT:
+                received[_REJECTED] += 1
+                continue
+            message = unpackb(frame[DOWN_BODY:-CHECKSUM_BYTES], use_list=False)
+            if message[0] == STOP:  # what follows on a shared topic is meant for the others
+                return self._stop(messages, now_s)
+            if now_s and message[0] == BROADCAST:
+                self._latencies.add(1e3 * (now_s - wire.DOWN.unpack_from(frame, TOPIC_BYTES)[1]))
+            messages.append(message)
+        return self._frames(self.agent.handle_all(messages), now_s)
 
-    def _time_broadcasts(
-        self, frames: list[bytes], sound: list[bool], messages: Sequence[wire.Message], now_s: float
-    ) -> None:
-        accepted = (frame for frame, is_sound in zip(frames, sound, strict=True) if is_sound)
-        for frame, message in zip(accepted, messages, strict=False):
-            if message[0] == wire.BROADCAST:
-                self._latencies.add(1e3 * (now_s - wire.DOWN.unpack_from(frame, wire.TOPIC_BYTES)[1]))
+    def _stop(self, messages: list[wire.Message], now_s: float) -> list[bytes]:
+        self._stopped, counts = True, self._latencies.counts
+        goodbye = wire.unaddressed(wire.GOODBYE, tuple(counts), tuple(counts.values()))
+        return self._frames((*self.agent.handle_all(messages), goodbye), now_s)
 
     def _frames(self, out: Sequence[Outgoing], now_s: float) -> list[bytes]:
-        agent, frames = self.agent, []
+        agent, received, frames = self.agent, self._received, []
         for message, user, station in out:
             self._sent += 1
-            count = self._classes.count
+            signalling, air, control, rejected = received
+            received[0] = received[1] = received[2] = received[3] = 0
             envelope = UP.pack(
                 self._process,
                 self._sent,
                 agent.iteration,
                 user,
                 station,
-                count(SIGNALLING),
-                count(AIR),
-                count(CONTROL),
-                self._rejected,
+                signalling,
+                air,
+                control,
+                rejected,
                 agent.informed_to,
                 now_s,
             )
-            self._classes, self._rejected = b"", 0
             frames.append(envelope + encode(message))
         return frames

@@ -22,12 +22,15 @@ class Player:
         """A user leaves its station when its R exceeds the least R by more than this factor."""
         self.start_rate_bps = settings.rates_bps[0] if settings.rates_bps else settings.rate_min_bps
         self._price_rule = PRICE_RULES[settings.price_rule]
+        self._is_constant = settings.price_rule == "constant"
         self._ratio = self.policy.target_sinr / settings.bandwidth_hz
 
     def price(self, surcharge: float, users: int, gain: float) -> float:
         constant = self.settings.price
         if surcharge:
             constant = max(constant, min(constant + surcharge, self.settings.price_max))
+        if self._is_constant:
+            return constant
         return self._price_rule(constant, users, gain, self._ratio)
 
     def move(self, view: View) -> tuple[float, float]:

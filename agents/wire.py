@@ -1,9 +1,7 @@
 """The wire protocol: msgpack bodies with a checksum, inside the bus's own envelopes."""
 
 import struct
-from itertools import compress
 from math import isfinite
-from operator import itemgetter
 from typing import Any, NamedTuple
 from zlib import crc32
 
@@ -75,11 +73,9 @@ DOWN_BODY = TOPIC_BYTES + DOWN.size
 # one (three classes, and how many were rejected); the age of what the agent acts on; when it was sent.
 UP = struct.Struct("<IQIiiIIIIId")
 
-_CHECKSUM_BYTES = 4
-_INTACT = 0x2144DF1C  # the CRC-32 of any bytes followed by their own CRC-32
+CHECKSUM_BYTES = 4
+INTACT = 0x2144DF1C  # the CRC-32 of any bytes followed by their own CRC-32
 _pack = Packer().pack  # never releases the GIL, so threads may share it
-_payload_of = itemgetter(slice(None, -_CHECKSUM_BYTES))
-_is_intact = _INTACT.__eq__
 _TYPES = {"i": int, "f": float, "b": bool, "I": tuple, "F": tuple}
 _TO_INSPECT = {
     (kind, int, *(_TYPES[letter] for letter in layout)): tuple(
@@ -104,26 +100,15 @@ def own_topic(process: int) -> bytes:
 
 def encode(message: Message) -> bytes:
     packed: bytes = _pack(message)
-    return packed + crc32(packed).to_bytes(_CHECKSUM_BYTES, "little")
-
-
-def intact(bodies: list[bytes]) -> list[bool]:
-    return list(map(_is_intact, map(crc32, bodies)))
-
-
-def decode_intact(bodies: list[bytes], sound: list[bool]) -> tuple[Message, ...]:
-    """For agents. The broker has checked all that it passes on, so a right checksum vouches for a body."""
-    array = b"\xdd" + sound.count(True).to_bytes(4) + b"".join(map(_payload_of, compress(bodies, sound)))
-    messages: tuple[Message, ...] = unpackb(array, use_list=False)
-    return messages
+    return packed + crc32(packed).to_bytes(CHECKSUM_BYTES, "little")
 
 
 def decode(body: bytes) -> Message:
     """For the broker, which trusts nothing."""
-    if crc32(body) != _INTACT:
+    if crc32(body) != INTACT:
         raise MalformedError("wrong checksum")
     try:
-        message: Message = unpackb(body[:-_CHECKSUM_BYTES], use_list=False)
+        message: Message = unpackb(body[:-CHECKSUM_BYTES], use_list=False)
         to_inspect = _TO_INSPECT[(message[0], *map(type, message))]
     except (ValueError, TypeError, LookupError) as error:
         raise MalformedError("no known message") from error
