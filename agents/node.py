@@ -29,12 +29,13 @@ class Node:
     def start(self) -> list[bytes]:
         return self._frames((*self.agent.start(), wire.unaddressed(wire.HELLO)), 0.0)
 
-    def receive(self, frames: list[bytes], now_s: float) -> Sequence[bytes]:
-        """Take frames and return the frames to send. `now_s` is 0 in lockstep."""
+    def receive(self, frames: list[bytes], arrivals_s: list[float]) -> Sequence[bytes]:
+        """Take frames, and when each arrived (nothing in lockstep). Return the frames to send."""
         if self._stopped:
             return ()
         received, messages = self._received, []
-        for frame in frames:
+        now_s = arrivals_s[-1] if arrivals_s else 0.0
+        for at, frame in enumerate(frames):
             received[frame[TOPIC_BYTES]] += 1
             # The broker has checked all that it passes on, so a right checksum vouches for a body.
             if crc32(frame[DOWN_BODY:]) != INTACT:
@@ -44,7 +45,7 @@ class Node:
             if message[0] == STOP:  # what follows on a shared topic is meant for the others
                 return self._stop(messages, now_s)
             if now_s and message[0] == BROADCAST:
-                self._latencies.add(1e3 * (now_s - wire.DOWN.unpack_from(frame, TOPIC_BYTES)[1]))
+                self._latencies.add(1e3 * (arrivals_s[at] - wire.DOWN.unpack_from(frame, TOPIC_BYTES)[1]))
             messages.append(message)
         return self._frames(self.agent.handle_all(messages), now_s)
 

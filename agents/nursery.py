@@ -8,9 +8,7 @@ import faulthandler
 import gc
 import os
 import select
-import shutil
 import signal
-import socket
 import sys
 import time
 import traceback
@@ -26,7 +24,10 @@ from agents.policies.custom import PolicyError, load_module
 STACKS_FILE = "stacks.log"
 _PR_SET_PDEATHSIG = 1
 _TERM_GRACE_S = 0.5
-_prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+_ORDER_BYTES = 1 << 15  # some fifty spawns
+_SIGKILL = int(signal.SIGKILL)
+if sys.platform == "linux":
+    _prctl = ctypes.CDLL(None).prctl
 
 
 def error_file(folder: str, process: int) -> str:
@@ -34,11 +35,13 @@ def error_file(folder: str, process: int) -> str:
 
 
 class Nursery:
-    def __init__(self, line: socket.socket, folder: str, launcher: int) -> None:
+    def __init__(self, line: int, folder: str, launcher: int) -> None:
         self._line, self._folder, self._launcher = line, folder, launcher
+        self._pid = os.getpid()
         self._pids: dict[int, int] = {}  # process -> pid, until it is reaped, so never a reused pid
         self._processes: dict[int, int] = {}
         self._bus: dict[str, Any] = {}
+        self._cores = [{core} for core in os.sched_getaffinity(0)] if sys.platform == "linux" else []
 
     def run(self) -> None:
         orders = msgpack.Unpacker(use_list=False, max_buffer_size=0)
@@ -46,14 +49,16 @@ class Nursery:
         poller.register(self._line, select.POLLIN)
         # A fork of the launcher can hold the line open after the launcher's death.
         while os.getppid() == self._launcher:
+            notices: list[tuple[str, int, Any]] = []
             if poller.poll(50):
-                if not (data := self._line.recv(1 << 16)):
+                if not (data := os.read(self._line, _ORDER_BYTES)):
                     return
                 orders.feed(data)
-                for order in orders:
-                    self._obey(*order)
-            for process, status in self._reap():
-                self._line.sendall(msgpack.packb(("exited", process, status)))
+                notices = self._obey(list(orders))
+            notices += [("exited", process, status) for process, status in self._reap()]
+            unsent = b"".join(map(msgpack.packb, notices))
+            while unsent:
+                unsent = unsent[os.write(self._line, unsent) :]
 
     def end_all(self) -> None:
         self._signal_all(signal.SIGTERM)
@@ -66,39 +71,37 @@ class Nursery:
         for pid in self._pids.values():
             os.waitpid(pid, 0)
 
-    def _obey(self, verb: str, *arguments: Any) -> None:
-        if verb == "bus":
-            self._bus = arguments[0]
-        elif verb == "spawn":
-            self._spawn(*arguments)
-        elif arguments[0] in self._pids:
-            os.kill(self._pids[arguments[0]], arguments[1])
+    def _obey(self, orders: list[tuple[Any, ...]]) -> list[tuple[str, int, Any]]:
+        """All that can be done beforehand is: each page that is written between two forks must be copied."""
+        for order in orders:
+            if order[0] == "spawn":
+                _import_policies(order[3])
+        gc.freeze()  # keeps the children's collectors off the shared pages
+        notices: list[tuple[str, int, Any]] = []
+        for order in orders:
+            verb, process = order[0], order[1]
+            if verb == "spawn":
+                try:
+                    pid = os.fork() or self._become_agent(*order[1:])
+                except OSError as error:
+                    notices.append(("refused", process, error.strerror))
+                    continue
+                self._pids[process], self._processes[pid] = pid, process
+                notices.append(("born", process, pid))
+            elif verb == "bus":
+                self._bus = order[1]
+            elif process in self._pids:
+                os.kill(self._pids[process], order[2])
+        return notices
 
-    def _spawn(self, process: int, topics: list[bytes], briefing: dict[str, Any]) -> None:
-        for profile in briefing.get("profiles", ()):
-            if profile["policy_source"] is not None:
-                # Imported once here, shared by all. If it fails, it fails again in the user and is reported.
-                with suppress(Exception, SystemExit):
-                    load_module(profile["policy"].rpartition(":")[0], profile["policy_source"])
-        nursery = os.getpid()
-        gc.freeze()  # keeps the child's collector off the shared pages
+    def _become_agent(self, process: int, topics: list[bytes], briefing: dict[str, Any]) -> NoReturn:
         try:
-            pid = os.fork()
-        except OSError as error:
-            self._line.sendall(msgpack.packb(("refused", process, error.strerror)))
-            return
-        if not pid:
-            self._become_agent(nursery, process, topics, briefing)
-        self._pids[process], self._processes[pid] = pid, process
-        self._line.sendall(msgpack.packb(("born", process, pid)))
-
-    def _become_agent(self, nursery: int, process: int, topics: list[bytes], briefing: dict[str, Any]) -> NoReturn:
-        try:
-            self._line.close()
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)
-            if _prctl:  # ends even a stopped agent if the nursery is killed
-                _prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-            if os.getppid() == nursery:
+            os.close(self._line)
+            if sys.platform == "linux":
+                _prctl(_PR_SET_PDEATHSIG, _SIGKILL)  # ends even a stopped agent if the nursery is killed
+                # On one core, ZeroMQ's I/O thread hands a message to the agent without waking another.
+                os.sched_setaffinity(0, self._cores[(self._pid + process) % len(self._cores)])
+            if os.getppid() == self._pid:
                 serve(Node(process, briefing), process, topics, self._bus)
         except BaseException as error:
             text = str(error) if isinstance(error, PolicyError) else traceback.format_exc()
@@ -124,12 +127,19 @@ class Nursery:
             os.kill(pid, number)
 
 
-def main(descriptor: int, folder: str, launcher: int) -> NoReturn:
-    line = socket.socket(fileno=descriptor)
+def _import_policies(briefing: dict[str, Any]) -> None:
+    """Imported once here, shared by all. If that fails, it fails again in the user, which reports it."""
+    for profile in briefing.get("profiles", ()):
+        if profile["policy_source"] is not None:
+            with suppress(Exception, SystemExit):
+                load_module(profile["policy"].rpartition(":")[0], profile["policy_source"])
+
+
+def main(line: int, folder: str, launcher: int) -> NoReturn:
     nursery = Nursery(line, folder, launcher)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # an inherited "ignore" would hide the exits
-    signal.signal(signal.SIGTERM, lambda *_: line.shutdown(socket.SHUT_RD))
+    for number in (signal.SIGCHLD, signal.SIGTERM):  # the launcher may have ignored them
+        signal.signal(number, signal.SIG_DFL)
     try:
         stacks = os.open(os.path.join(folder, STACKS_FILE), os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600)
         faulthandler.enable(stacks, all_threads=False)
@@ -138,5 +148,9 @@ def main(descriptor: int, folder: str, launcher: int) -> NoReturn:
             nursery.run()
     finally:
         nursery.end_all()
-        shutil.rmtree(folder, ignore_errors=True)
+        with suppress(OSError):
+            for name in os.listdir(folder):
+                with suppress(FileNotFoundError):  # the broker's sockets unlink themselves
+                    os.unlink(os.path.join(folder, name))
+            os.rmdir(folder)
     os._exit(0)

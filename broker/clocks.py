@@ -3,7 +3,7 @@
 import time
 
 from broker.core import Broker
-from broker.pump import Pump
+from broker.pump import A_CROWD, GATHER_S, Pump
 
 _MOST_UNDER_WAY = 200_000
 
@@ -43,38 +43,50 @@ class Realtime(Lockstep):
 
     def iterate(self, iteration: int) -> None:
         broker, roster = self.broker, self.broker.roster
+        self._rest()
         period_s, now_s = broker.topology.run.iteration_ms / 1e3, time.monotonic()
         # A broker that has fallen behind lets the schedule slip; rushing would starve the agents further.
         slipped = now_s - self._begins_s > period_s / 2
         begins_s = now_s if slipped else self._begins_s
-        self._begins_s = begins_s + period_s
+        ends_s = self._begins_s = begins_s + period_s
 
         broker.prepare(iteration)
         broker.measure(now_s)
+        # The broadcasts and the tick go out together: once all are in, and at the latest halfway through.
         network = set(roster.process_of[broker.timeline.users :]) - roster.starting
-        # Users decide once the broadcasts are out, and at the latest halfway through.
-        while self._serve(begins_s + period_s / 2) and not roster.owing.isdisjoint(network):
-            pass
+        while not roster.owing.isdisjoint(network) and (left_s := ends_s - period_s / 2 - time.monotonic()) > 0:
+            self._serve(time.monotonic() + left_s, new_letters=False)
+        broker.forward(time.monotonic())
         broker.tick()
-        while self._serve(self._begins_s):
-            pass
-        late = any(roster.accounts[process].serving for process in roster.owing)
+        self.pump.flush()
+        while (late := self._anyone_owes()) and (left_s := ends_s - time.monotonic()) > 0:
+            if len(roster.owing) > A_CROWD and broker.post.to_users.next_due > ends_s:
+                time.sleep(min(GATHER_S, left_s))
+            self._serve(ends_s)
         self.overruns += late or (slipped and iteration > 1)
         if late and self._under_way() > _MOST_UNDER_WAY:  # bounds the queues of a machine that is swamped
             self._drain()
 
     def finish(self) -> None:
+        self._rest()
         self._drain()
         super().finish()
         self.broker.post.dispatch(time.monotonic())
 
-    def _serve(self, deadline_s: float) -> bool:
-        """Wait for one piece of work and do it. Return whether there is time for another."""
+    def _rest(self) -> None:
+        while time.monotonic() < self._begins_s:
+            self._serve(self._begins_s)
+
+    def _serve(self, deadline_s: float, new_letters: bool = True) -> None:
+        """Wait for one piece of work, and do it."""
         post = self.broker.post
-        wake_s = min(deadline_s, post.to_users.next_due, post.to_network.next_due)
-        self.pump.poll(wake_s - time.monotonic())
-        self.broker.forward(time.monotonic())
-        return time.monotonic() < deadline_s
+        self.pump.poll(min(deadline_s, post.to_users.next_due, post.to_network.next_due) - time.monotonic())
+        self.broker.forward(time.monotonic(), new_letters)
+        self.pump.flush()
+
+    def _anyone_owes(self) -> bool:
+        roster = self.broker.roster
+        return any(roster.accounts[process].serving for process in roster.owing)
 
     def _drain(self) -> None:
         self.pump.until_answered()

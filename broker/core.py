@@ -90,11 +90,12 @@ class Broker:
         if timeline.controller is not None:
             self._ask(timeline.controller, (wire.TICK, self.iteration))
 
-    def forward(self, now_s: float) -> None:
+    def forward(self, now_s: float, new_letters: bool = True) -> None:
         """Pass on the signalling handed in so far, and what has been held long enough."""
         if self.journal:
             self.journal.set_time(self.iteration, now_s)
-        self.post.dispatch(now_s)
+        if new_letters:
+            self.post.dispatch(now_s)
         self.post.release_to_users(now_s if self._realtime else self.iteration)
         if self._realtime:
             self.post.release_to_network(now_s)

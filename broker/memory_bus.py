@@ -59,7 +59,7 @@ class MemoryBus:
                     inboxes[process].append(frame)
         for process, inbox in inboxes.items():
             if node := self._nodes.get(process):
-                self._attempt(process, node.receive, inbox, time.monotonic() if self._realtime else 0.0)
+                self._attempt(process, node.receive, inbox, [time.monotonic()] * len(inbox) if self._realtime else [])
 
     def _spawn(self, process: int, topics: list[bytes], briefing: Briefing) -> list[bytes]:
         self._nodes[process] = Node(process, briefing)

@@ -9,8 +9,12 @@ from broker.core import Broker
 from broker.errors import RunError, StopRequestedError
 
 _SLICE_S = 0.05
+_CHECK_EVERY_S = 0.15
 _LONGEST_COUNTED_S = 0.5  # a launcher that was itself suspended must not blame the agents
 _GRACE_S = 1.0
+A_CROWD = 20
+GATHER_S = 0.002
+"""While many answers are due, taking them in bunches leaves the processor to the agents."""
 
 
 class Pump:
@@ -37,6 +41,8 @@ class Pump:
             self._traffic += 1
         while owing:
             self.poll(_SLICE_S)
+            if len(owing) > A_CROWD:
+                time.sleep(GATHER_S)
 
     def poll(self, timeout_s: float) -> None:
         self.flush()
@@ -47,7 +53,7 @@ class Pump:
         for notice in notices:
             self._heed(notice)
         self._traffic += len(frames) + len(notices) - (self._broker.ledger.malformed - malformed)
-        if (elapsed_s := time.monotonic() - self._checked_s) >= _SLICE_S:
+        if (elapsed_s := time.monotonic() - self._checked_s) >= _CHECK_EVERY_S:
             self._checked_s += elapsed_s
             self._check(min(elapsed_s, _LONGEST_COUNTED_S))
 

@@ -1,13 +1,13 @@
 """The `ipc` and `tcp` transports: a process for each agent, and the broker's sockets."""
 
 import secrets
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from math import ceil
 
 import zmq
 
 from agents import wire
-from agents.driver import raw_send
+from agents.driver import socket_options
 from broker.bus import Notice
 from broker.roster import Order
 from broker.supervisor import Supervisor
@@ -15,6 +15,7 @@ from topologies.topology import Topology
 
 _QUIET_MS = 50
 _FRAMES_PER_POLL = 5000
+_DONT_WAIT = int(zmq.DONTWAIT)
 
 
 class ZmqBus:
@@ -37,13 +38,15 @@ class ZmqBus:
                 "up": self._up.get_string(zmq.LAST_ENDPOINT),
             }
             realtime = topology.run.clock == "realtime"
-            self._supervisor.order([("bus", {**addresses, "secret": self._secret, "realtime": realtime})])
+            self._supervisor.order(
+                [("bus", {**addresses, "options": socket_options(self._secret), "realtime": realtime})]
+            )
             self._cleanup = cleanup.pop_all()
 
     def send(self, orders: list[Order], frames: list[bytes]) -> None:
         if orders:
             self._supervisor.order(orders)
-        send = raw_send(self._down)
+        send = super(zmq.Socket, self._down).send  # pyzmq's wrapper costs as much as the send
         for frame in frames:
             send(frame)
 
@@ -68,8 +71,10 @@ class ZmqBus:
             if (event := self._down.recv()).startswith(b"\1" + wire.OWN_TOPIC_PREFIX):
                 notices.append(("subscribed", int.from_bytes(event[2:]), None))
         frames: list[bytes] = []
-        while len(frames) < _FRAMES_PER_POLL and _readable(self._up):
-            frames.append(self._up.recv())
+        if self._up in ready:
+            with suppress(zmq.Again):
+                for _ in range(_FRAMES_PER_POLL):
+                    frames.append(self._up.recv(_DONT_WAIT))
         return frames, notices
 
     def last_words(self, process: int, still_alive: bool) -> str:
