@@ -47,6 +47,8 @@ class Solution:
 
 @dataclass(frozen=True)
 class MessageCounts:
+    """One class's books: addressed + duplicated = delivered + dropped + in_flight."""
+
     sent: int
     bytes: int
     addressed: int

@@ -8,7 +8,7 @@ from topologies.mobility import Movement
 from topologies.topology import Topology
 
 LEAST_GAIN = 1e-40  # stands in for 0, which nothing could be divided by
-_PATHS = 16
+_PATHS = 32
 
 
 def log_normal(topology: Topology, purpose: str, deviation_db: float) -> Floats | float:

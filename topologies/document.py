@@ -31,6 +31,8 @@ class Document:
     default_name: str
     notes: tuple[str, ...] = ()
     origins: Mapping[str, str] = field(default_factory=dict)
+    mistakes: tuple[str, ...] = ()
+    """In overrides. They are reported together with the file's own."""
 
     def overridden(self, values: Mapping[str, Any], option: str) -> "Document":
         tables, origins, mistakes = plain(self.tables), dict(self.origins), []
@@ -39,9 +41,7 @@ class Document:
                 origins.update(dict.fromkeys(_assign(tables, key, plain(value)), option))
             except ValueError as error:
                 mistakes.append(f"{self.label} with {option}: {key} = {show(value)}: {error}")
-        if mistakes:
-            raise BadInputError(*mistakes)
-        return replace(self, tables=tables, origins=origins)
+        return replace(self, tables=tables, origins=origins, mistakes=(*self.mistakes, *mistakes))
 
 
 def ready_made() -> dict[str, Path]:
@@ -157,8 +157,9 @@ def _entries(tables: dict[str, Any], section: str) -> list[dict[str, Any]]:
 
 
 def _select(entries: list[dict[str, Any]], section: str, selector: str) -> list[int]:
-    label = "name" if section in ("users", "stations") else "kind"
-    if chosen := [at for at, entry in enumerate(entries) if entry.get(label) == selector]:
+    label, prefix = {"users": ("name", "u"), "stations": ("name", "bs")}.get(section, ("kind", ""))
+    known = [str(entry.get(label, f"{prefix}{number}")) for number, entry in enumerate(entries, 1)]
+    if chosen := [at for at, name in enumerate(known) if name == selector]:
         return chosen
     if selector.isdecimal():
         if int(selector) >= len(entries):
@@ -167,7 +168,6 @@ def _select(entries: list[dict[str, Any]], section: str, selector: str) -> list[
     if section == "faults":
         entries.append({"kind": selector})
         return [len(entries) - 1]
-    known = (str(entry[label]) for entry in entries if label in entry)
     raise ValueError(f"no entry of [[{section}]] has the {label} {show(selector)}; {nearest(selector, known)}")
 
 

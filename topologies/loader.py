@@ -35,6 +35,7 @@ class _Loader:
         self._document, self._fault_kinds = document, fault_kinds
         self._problems = Problems(document.label, document.origins)
         self._problems.notes += document.notes
+        self._problems.found += document.mistakes
 
     def load(self) -> Topology:
         problems, tables = self._problems, self._document.tables

@@ -52,8 +52,9 @@ def show(value: object) -> str:
 def nearest(word: str, choices: Iterable[str]) -> str:
     """The fix for a word that is not among the choices."""
     options = list(islice(choices, 2000))
-    if close := get_close_matches(word[:100].lower(), options, n=1, cutoff=0.6):
-        return f"did you mean {show(close[0])}?"
+    by_lower_case = {option.lower(): option for option in options}
+    if close := get_close_matches(word[:100].lower(), by_lower_case, n=1, cutoff=0.6):
+        return f"did you mean {show(by_lower_case[close[0]])}?"
     if not options:
         return "there are none"
     return "choose from " + ", ".join(options[:12]) + (", ..." if len(options) > 12 else "")

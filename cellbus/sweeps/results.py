@@ -18,6 +18,8 @@ STATUSES = ("converged", "settled", "not_converged", "failed")
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
+    """A finished sweep: a row for each run."""
+
     folder: Path
     keys: list[str]
     """The keys that were varied."""

@@ -1,6 +1,8 @@
 """The values of `--set`, `--vary` and `--users`, from what was typed."""
 
+import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from topologies.document import Document, parse_value, read_document
@@ -9,8 +11,9 @@ from topologies.problems import BadInputError, show
 
 def document_from(topology: str, assignments: Iterable[str], shortcuts: Mapping[str, Any] | None = None) -> Document:
     """`shortcuts` maps a key to the value of its flag, which is named after the key's last part."""
-    values = {key: parse_value(text) for key, text in _split("--set", assignments, "game.price=2e-4")}
-    document = read_document(topology).overridden(values, "--set")
+    pairs, mistakes = _split("--set", assignments, "game.price=2e-4")
+    document = replace(read_document(topology), mistakes=tuple(mistakes))
+    document = document.overridden({key: parse_value(text) for key, text in pairs}, "--set")
     for key, value in (shortcuts or {}).items():
         if value is not None:
             document = document.overridden({key: value}, "--" + key.rpartition(".")[2].replace("_", "-"))
@@ -19,11 +22,13 @@ def document_from(topology: str, assignments: Iterable[str], shortcuts: Mapping[
 
 def variations(assignments: Iterable[str]) -> dict[str, list[Any]]:
     varied: dict[str, list[Any]] = {}
-    for key, text in _split("--vary", assignments, "loss=0,0.2,0.4"):
+    pairs, mistakes = _split("--vary", assignments, "loss=0,0.2,0.4")
+    if mistakes:
+        raise BadInputError(*mistakes)
+    for key, text in pairs:
         if key in varied:
             raise BadInputError(f"--vary {key}: given twice; list all its values in one --vary")
-        whole = parse_value(f"[{text}]")  # keeps the commas inside lists and quotes
-        varied[key] = whole if isinstance(whole, list) else [parse_value(part) for part in text.split(",")]
+        varied[key] = [parse_value(part) for part in _outermost_parts(text)]
     return varied
 
 
@@ -34,8 +39,24 @@ def sizes(text: str | None) -> list[int]:
     return [int(part) for part in parts]
 
 
-def _split(option: str, assignments: Iterable[str], example: str) -> list[tuple[str, str]]:
-    parts = [assignment.partition("=") for assignment in assignments]
-    if wrong := ["".join(part) for part in parts if not (part[0].strip() and part[2].strip())]:
-        raise BadInputError(*(f"{option} {show(it)}: write KEY=VALUE, as in {example}" for it in wrong))
-    return [(key.strip(), text) for key, _, text in parts]
+def _outermost_parts(text: str) -> list[str]:
+    """Split at the commas that are outside brackets and quotes."""
+    parts, depth = [""], 0
+    for token in re.findall(r""""[^"]*"|'[^']*'|.""", text, re.DOTALL):
+        depth += (token in "[{") - (token in "]}")
+        if token == "," and not depth:
+            parts.append("")
+        else:
+            parts[-1] += token
+    return parts
+
+
+def _split(option: str, assignments: Iterable[str], example: str) -> tuple[list[tuple[str, str]], list[str]]:
+    pairs, mistakes = [], []
+    for assignment in assignments:
+        key, _, text = (part.strip() for part in assignment.partition("="))
+        if key and text:
+            pairs.append((key, text))
+        else:
+            mistakes.append(f"{option} {show(assignment)}: write KEY=VALUE, as in {example}")
+    return pairs, mistakes

@@ -1,0 +1,55 @@
+"""The wall clock. Nothing here may depend on how fast the machine is."""
+
+from pathlib import Path
+
+import pytest
+
+import cellbus
+from tests.helpers import assert_balanced, cli, line, plain_equilibrium, rows, run, two_cells, write
+
+USERS_M = (110, 130, 210, 390, 410)
+REALTIME = {"clock": "realtime", "iteration_ms": 5, "max_iterations": 10_000}
+
+
+@pytest.mark.parametrize("transport", ["ipc", "memory"])
+def test_delays_are_really_held(transport):
+    result = run(two_cells(run=REALTIME, faults=[{"kind": "delay", "delay_ms": 12}]), transport)
+    timing = result.data["realtime"]
+    assert 12 <= timing["latency_ms_median"] <= timing["latency_ms_p99"]
+    assert result.power_w == pytest.approx(plain_equilibrium(USERS_M, (0, 520)), rel=1e-5)
+    assert_balanced(result)
+
+
+@pytest.mark.parametrize(("stop", "stations_m"), [(None, (520,)), (120, (0, 520))])
+def test_a_station_crash_and_restart(stop, stations_m):
+    faults = [{"kind": "crash", "agents": ["bs1"], "start": 30, "stop": stop}]
+    result = run(two_cells(run=REALTIME, faults=faults, game={"price": 1e-2}), "ipc")
+    assert result.power_w == pytest.approx(plain_equilibrium(USERS_M, stations_m, price=1e-2), rel=1e-5)
+    assert [station["active"] for station in result.data["stations"]] == [stop is not None, True]
+    assert_balanced(result)
+
+
+def test_the_drops_are_those_of_lockstep():
+    def drops(clock):
+        faults = [{"kind": "loss", "probability": 0.3, "burst_iterations": 3}, {"kind": "loss", "probability": 0.1}]
+        tables = two_cells(run=REALTIME | {"clock": clock, "iterations": 50, "journal": True}, faults=faults)
+        entries = rows(run(tables, "ipc").folder / "journal.csv")
+        return {(it["iteration"], it["sender"], it["receiver"]) for it in entries if it["fate"] == "loss"}
+
+    assert drops("realtime") == drops("lockstep") != set()
+
+
+def test_nobody_waits_for_a_slow_user_and_the_overload_is_reported():
+    Path("slow.py").write_text(
+        "import os, time, cellbus\n"
+        "class Slow(cellbus.Policy):\n"
+        "    def respond(self, view):\n"
+        "        if os.getpid() != os.getsid(0):\n"  # in the user's process, not the launcher's
+        "            time.sleep(0.2)\n"
+        "        return 0.1, 1000\n"
+    )
+    tables = line(run=REALTIME | {"iterations": 40})
+    tables["users"][0]["policy"] = "slow.py:Slow"
+    assert "did not keep up" in cli("run", write(tables), "--out", "out", start_new_session=True).stderr
+    messages = cellbus.open_record("out").messages
+    assert (messages["signalling"].sent, messages["signalling"].delivered) == (40, 120)

@@ -1,0 +1,95 @@
+"""One user, with its messages scripted by hand."""
+
+import math
+
+import msgpack
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import cellbus
+from agents import wire
+from agents.user import User
+from tests.helpers import line
+
+GAIN = 1e-9
+
+
+def new_user(**game):
+    user = User(cellbus.build(line(game={"start_power_w": 0.01} | game)).settings[0], 0, 8, None)
+    user.handle_all([(wire.PILOT, (0, 1), (GAIN, GAIN))])
+    return user
+
+
+def tick(user, iteration, *readings):
+    messages = [*((wire.BROADCAST, *reading) for reading in readings), (wire.TICK, iteration)]
+    ((transmission, _, _),) = user.handle_all(messages)
+    return transmission[1], transmission[3]
+
+
+def response(others_w):
+    return pytest.approx(math.sqrt(20 / 1e6 * others_w / GAIN / (2 * 1e-4)))
+
+
+def test_a_late_sum_is_matched_with_the_power_of_its_iteration():
+    user = new_user()
+    tick(user, 1, (0, 1, 5e-10))
+    assert tick(user, 2, (1, 1, 1e-10 + GAIN * 0.01)) == (response(1e-10), 1)
+
+
+def test_an_older_or_repeated_reading_is_ignored():
+    user = new_user()
+    tick(user, 1)
+    first = tick(user, 2, (0, 2, 2e-10))
+    assert tick(user, 3, (0, 1, 9e-10), (0, 2, 9e-10)) == first
+
+
+def test_interference_is_floored_at_the_noise():
+    assert tick(new_user(bounds="clip"), 1, (0, 1, 1e-13))[0] == response(5e-15)
+
+
+def test_a_silent_station_is_forgotten_and_the_power_held():
+    user = new_user(station_timeout=3)
+    decided = tick(user, 1, (0, 1, 2e-10))
+    for iteration in (2, 3, 4):
+        assert user.informed_to == 1
+        assert tick(user, iteration) == decided
+    assert user.informed_to == 0
+
+
+def test_a_late_user_is_told_what_was_on_the_air():
+    user = new_user()
+    first = [(wire.BROADCAST, 0, 1, 5e-10), (wire.TICK, 1), (wire.ON_AIR, 2, 0.01)]
+    user.handle_all(first)
+    assert tick(user, 2, (0, 2, 1e-10 + GAIN * 0.01))[0] == response(1e-10)
+
+
+VALUES = st.recursive(
+    st.integers(-2, 30) | st.floats() | st.booleans() | st.none() | st.text(max_size=3),
+    lambda inner: st.lists(inner, max_size=6) | st.dictionaries(st.text(max_size=2), inner, max_size=2),
+)
+
+
+@given(st.binary(max_size=60) | VALUES.map(msgpack.packb), st.booleans())
+def test_the_decoder_returns_a_known_message_or_refuses(payload, with_checksum):
+    try:
+        message = wire.decode(payload + (wire.crc32(payload).to_bytes(4, "little") if with_checksum else b""))
+    except wire.MalformedError:
+        return
+    assert len(message) - 1 in map(len, wire.KINDS[message[0]].layouts)
+
+
+@pytest.mark.parametrize(
+    "message", [(0, 1, 2, math.nan), (0, 1, 2), (99,), (True, 1, 2, 3.0), (wire.PILOT, (1,), ("x",))]
+)
+def test_the_decoder_refuses(message):
+    with pytest.raises(wire.MalformedError):
+        wire.decode(wire.encode(message))
+
+
+def test_every_single_bit_flip_is_caught():
+    body = wire.encode((wire.BROADCAST, 1, 2, 3e-10))
+    assert wire.decode(body) == (wire.BROADCAST, 1, 2, 3e-10)
+    for bit in range(8 * len(body)):
+        with pytest.raises(wire.MalformedError):
+            wire.decode((int.from_bytes(body) ^ 1 << bit).to_bytes(len(body)))
