@@ -33,7 +33,8 @@ class Node:
         """Take frames, and when each arrived (nothing in lockstep). Return the frames to send."""
         if self._stopped:
             return ()
-        received, messages = self._received, []
+        received = self._received
+        messages: list[wire.Message] = []
         now_s = arrivals_s[-1] if arrivals_s else 0.0
         for at, frame in enumerate(frames):
             received[frame[TOPIC_BYTES]] += 1

@@ -75,8 +75,8 @@ def totals(solution: Solution) -> str:
 def headline(result: Result) -> str:
     counts, iterations = result.messages["signalling"], max(result.iterations, 1)
     return (
-        f"Signalling per iteration: {number(counts.sent / iterations)} messages sent, "
-        f"{number(counts.bytes / iterations)} bytes, {number(counts.delivered / iterations)} deliveries."
+        f"Signalling messages per iteration: {number(counts.sent / iterations)} sent "
+        f"({number(counts.bytes / iterations)} bytes), {number(counts.delivered / iterations)} delivered."
     )
 
 
@@ -142,13 +142,17 @@ def disturbance_table(result: Result) -> Table | None:
     cells: dict[str, Callable[[dict[str, Any]], str]] = {
         "event or fault": lambda it: it["what"],
         "at": lambda it: f"{it['at']:,}",
-        "iterations to recover": lambda it: "never" if (n := it["iterations_to_recover"]) is None else f"{n:,}",
+        "iterations to recover": lambda it: "not in time" if (n := it["iterations_to_recover"]) is None else f"{n:,}",
         "worst SINR dip dB": lambda it: "outage" if it["outage"] else _rounded(it["worst_sinr_dip_db"]),
         "user-ms below target": lambda it: number(it["below_target_user_ms"]),
     }
     rows = [[cell(entry) for cell in cells.values()] for entry in entries[:_MOST_ROWS]]
     more = f" result.json has all {len(entries):,}." if entries[_MOST_ROWS:] else ""
-    return Table(list(cells), rows, caption=f"Each is measured up to the next.{more}") if rows else None
+    return (
+        Table(list(cells), rows, caption=f"Each is measured up to the next one, or the end of the run.{more}")
+        if rows
+        else None
+    )
 
 
 def _rounded(decibels: float | None) -> str:

@@ -38,8 +38,8 @@ def test_shadowing_is_log_normal():
 
 def test_fading_is_rayleigh_with_clarkes_correlation():
     lags = np.array([0, 2, 4, 8, 12])
-    power = gains_over(hexagonal(600, radio={"fading": "rayleigh", "doppler_hz": 5}), 1 + lags)
-    power = (power / gains_over(hexagonal(600), [1])).reshape(len(lags), -1)
+    power = gains_over(hexagonal(3000, radio={"fading": "rayleigh", "doppler_hz": 5}), 1 + lags)
+    power = (power / gains_over(hexagonal(3000), [1])).reshape(len(lags), -1)
     assert stats.kstest(power[0], "expon").statistic < 0.02
     assert np.corrcoef(power)[0] == pytest.approx(special.j0(2 * np.pi * 5 * lags * 0.01) ** 2, abs=0.05)
 

@@ -50,7 +50,7 @@ def test_csv_however_it_was_saved(content):
 
 
 def test_another_code_page_can_be_named():
-    assert cellbus.build(with_users("name,x,y\nЯна,5,6\n".encode("cp1251"), encoding="cp1251")).user_names == ["Яна"]
+    assert cellbus.build(with_users("name,x,y\nЮля,5,6\n".encode("cp1251"), encoding="cp1251")).user_names == ["Юля"]
 
 
 @pytest.mark.parametrize("header", ["lat,lon", "Latitude,Longitude", "LAT,lng"])

@@ -29,7 +29,8 @@ def scatter_users(stations_m: Floats, count: int, spacing_m: float, seed: int) -
     corner = spacing_m / np.sqrt(3) * np.exp(1j * (np.pi / 6 + 2 * np.pi / 3 * np.floor(3 * third)))
     offsets = _as_xy(corner * (along + across * np.exp(2j * np.pi / 3)))
     # To the millimetre: the last bit of a vectorised product depends on the array's length.
-    return np.round(stations_m[(cell * len(stations_m)).astype(int)] + offsets, 3)
+    positions_m: Floats = np.round(stations_m[(cell * len(stations_m)).astype(int)] + offsets, 3)
+    return positions_m
 
 
 def centre_of(degrees: Floats) -> tuple[float, float]:

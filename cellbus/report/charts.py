@@ -12,6 +12,7 @@ from cellbus.figures import COLOURS, drawing, legend_above, literal, series_styl
 from cellbus.files import restored
 from cellbus.report.history import History
 from cellbus.results import Result
+from cellbus.words import standings
 from topologies.draws import Floats, Ints
 
 _MOST_LINES = 7
@@ -26,9 +27,9 @@ def draw_users(result: Result, history: History, stem: Path) -> None:
         "rate (bps)": trace.rate_bps,
         "SINR (dB)": 10 * np.log10(np.where(trace.sinr > 0, trace.sinr, np.nan)),
     }
-    with drawing(stem, 8, 6.4) as figure:
-        panels = figure.subplots(3, sharex=True)
-        for axes, (title, values) in zip(panels, columns.items(), strict=True):
+    with drawing(stem, 8, 7.4) as figure:
+        panels = figure.subplots(4, sharex=True, height_ratios=[2, 2, 2, 1.2])
+        for axes, (title, values) in zip(panels, columns.items(), strict=False):
             if len(result.user_names) <= _MOST_LINES:
                 for user, name in enumerate(result.user_names):
                     axes.plot(trace.iteration, values[:, user], label=literal(name), **series_style(user, False))
@@ -39,7 +40,12 @@ def draw_users(result: Result, history: History, stem: Path) -> None:
         low_db, high_db = panels[2].get_ylim()
         if high_db - low_db < 1:  # rounding noise must not fill the panel
             panels[2].set_ylim(low_db - 0.5, high_db + 0.5)
-        panels[-1].set_xlabel("iteration")
+        # A user whose station is down has no SINR in dB; it shows here.
+        below = ((trace.station >= 0) & (standings(trace.sinr, result.target_sinr) == 0)).sum(axis=1)
+        panels[3].plot(trace.iteration, below, color=COLOURS[1], drawstyle="steps-mid", clip_on=False)
+        panels[3].set(xlabel="iteration", ylabel="users below\ntarget", ylim=(0, 1.2 * max(below.max(), 1)))
+        panels[3].yaxis.set_major_locator(MaxNLocator(3, integer=True))
+        _mark_schedule(panels[3], result)
         figure.align_ylabels()
         legend_above(figure, panels[0])
 
@@ -67,10 +73,10 @@ def draw_messages(result: Result, history: History, stem: Path) -> None:
                     drawstyle="steps-mid",
                     **series_style(number, False),
                 )
-            axes.set(
-                ylabel=f"{name}\n(messages)",
-                ylim=(0, 1.1 * max(1, *(columns[fate].max() for fate in _FATES))),
-            )
+            most = max(1, *(columns[fate].max() for fate in _FATES))
+            if most > 50:  # or a few broadcasts would vanish beside their deliveries
+                axes.set_yscale("symlog", linthresh=1, linscale=0.4)
+            axes.set(ylabel=f"{name}\n(messages)", ylim=(0, most * (3 if most > 50 else 1.25)))
             _mark_schedule(axes, result)
         panels[-1].set_xlabel("iteration")
         figure.align_ylabels()
@@ -113,7 +119,9 @@ def _arrow(axes: Axes, ends: list[int], sent: float, row: dict[str, str]) -> Non
         "linestyle": "-" if fate == "delivered" else "--",
     }
     axes.annotate("", tip, (ends[0], sent), arrowprops={"arrowstyle": "->" if arrives else "-", **style})
-    axes.plot([ends[0], tip[0]], [sent, tip[1]], "none" if arrives else "x", markevery=[1], color=colour)
+    axes.plot(
+        [ends[0], tip[0]], [sent, tip[1]], linestyle="none", marker="" if arrives else "x", markevery=[1], color=colour
+    )
     label = " ".join(word for word in (row["kind"], fate) if word not in ("broadcast", "delivered"))
     axes.annotate(literal(label), tip, (4, 0), textcoords="offset points", fontsize=7, color=colour, va="center")
 
@@ -137,8 +145,10 @@ def _mark_schedule(axes: Axes, result: Result) -> None:
         strip, colour = kinds.index(fault.kind), COLOURS[(4 + 6 * kinds.index(fault.kind)) % len(COLOURS)]
         window = max(fault.start, 1) - 0.5, min((fault.stop or np.inf) - 0.5, end)
         axes.axvspan(*window, 0.975 - 0.03 * strip, 1 - 0.03 * strip, color=colour, linewidth=0, label=label)
-        axes.axvspan(*window, color=colour, alpha=0.06, linewidth=0)
+        if window != (0.5, end):
+            axes.axvspan(*window, color=colour, alpha=0.06, linewidth=0)
     for number, at in enumerate(sorted({event.at for event in topology.events if event.at < end})[:_MOST_MARKS]):
         axes.axvline(at, color="#555555", linestyle=":", linewidth=1, label=None if number else "event")
+    axes.margins(y=0.05 + 0.04 * len(kinds))
     axes.set_xlim(0.5, end)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))

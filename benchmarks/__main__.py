@@ -1,0 +1,176 @@
+"""Runs the benchmarks named on the command line, or all. Candidates alternate, and ratios are medians."""
+
+import json
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from importlib.util import find_spec
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+from time import perf_counter, sleep
+from typing import Any
+
+from benchmarks import job
+
+ROOT = Path(__file__).parents[1]
+CELLBUS = [sys.executable, str(ROOT / "launch.py")]
+FAULTS = ["--loss", "0.1", "--delay-ms", "25", "--jitter-ms", "20"]
+ITERATIONS = "60"
+Line = tuple[str, str]
+"""What was measured, and the result."""
+
+
+def cellbus_run(*arguments: str) -> dict[str, Any]:
+    with TemporaryDirectory() as out:
+        result: dict[str, Any] = json.loads(
+            subprocess.check_output([*CELLBUS, "run", *arguments, "--json", "--out", out])
+        )
+    return result
+
+
+def baseline(module: str, users: int, stations: int) -> dict[str, float]:
+    command = [sys.executable, "-m", f"benchmarks.{module}", str(users), str(stations), ITERATIONS]
+    lines = subprocess.check_output(command, cwd=ROOT, text=True).splitlines()
+    figures: dict[str, float] = json.loads(next(line for line in lines if line.startswith("{")))
+    return figures
+
+
+def cost(*arguments: str, status: int = 0) -> tuple[float, float]:
+    """A command's seconds, and the peak MB of its largest process."""
+    with TemporaryDirectory() as folder:
+        began_s = perf_counter()
+        process = subprocess.Popen(
+            [*CELLBUS, *arguments], cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
+        _, ending, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(ending)
+        if process.returncode != status:
+            raise subprocess.CalledProcessError(process.returncode, arguments)
+        return perf_counter() - began_s, usage.ru_maxrss * 1024 / 1e6
+
+
+def ratio(ours: list[float], theirs: list[float], unit: str) -> str:
+    ratios = [one / other for one, other in zip(ours, theirs, strict=True)]
+    spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
+    return f"{median(ratios):.2f} ({spread}; {median(ours):.3g} against {median(theirs):.3g} {unit})"
+
+
+def floor() -> Iterator[Line]:
+    for users, stations, rounds in ((100, 7, 9), (1000, 19, 5)):
+        run = (f"hex-{users}", "--iterations", ITERATIONS)
+        bare, clean, faulty = zip(
+            *(
+                (
+                    baseline("bare_loop", users, stations),
+                    cellbus_run(*run)["timing"],
+                    cellbus_run(*run, *FAULTS)["timing"],
+                )
+                for _ in range(rounds)
+            ),
+            strict=True,
+        )
+        floor_ms = [it["iteration_ms"] for it in bare]
+        for name, timings in (("iteration", clean), ("iteration with faults", faulty)):
+            yield (
+                f"{name} / floor, {users} x {stations}",
+                ratio([it["iteration_ms_median"] for it in timings], floor_ms, "ms"),
+            )
+        yield (
+            f"start-up / floor, {users} x {stations}",
+            ratio([it["startup_s"] for it in clean], [it["startup_s"] for it in bare], "s"),
+        )
+
+
+def osbrain() -> Iterator[Line]:
+    if not find_spec("osbrain"):
+        yield "osBrain", "not installed: pip install osbrain"
+        return
+    theirs, ours, bare = [], [], []
+    for _ in range(5):
+        peer, loop = baseline("on_osbrain", 100, 7), baseline("bare_loop", 100, 7)
+        if abs(peer["total_power_w"] / loop["total_power_w"] - 1) > 1e-9:
+            raise ArithmeticError("the baselines did not do the same job")
+        theirs.append(peer["iteration_ms"])
+        bare.append(loop["iteration_ms"])
+        ours.append(cellbus_run("hex-100", "--iterations", ITERATIONS)["timing"]["iteration_ms_median"])
+    yield "osBrain / cellbus, 100 x 7", ratio(theirs, ours, "ms")
+    yield "osBrain / floor, 100 x 7", ratio(theirs, bare, "ms")
+
+
+def memory() -> Iterator[Line]:
+    with TemporaryDirectory() as out:
+        command = [*CELLBUS, "run", "hex-1000", "--iterations", "100000", "--out", out]
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as launcher:
+            log = Path(out, "iterations.csv")
+            while launcher.poll() is None and not (log.exists() and log.read_text().count("\n") > int(ITERATIONS)):
+                sleep(0.2)
+            size_mb = job.proportional_mb(children(children(launcher.pid)[0]))
+            launcher.terminate()
+    yield "memory per agent (PSS), 1000 x 19", f"{size_mb:.2f} MB"
+    for iterations in ("1000", "10000"):
+        peak_mb = cost("run", "lossy-link", "--iterations", iterations, "--journal")[1]
+        yield f"launcher's peak memory, lossy-link, {iterations} iterations", f"{peak_mb:.1f} MB"
+
+
+def children(pid: int) -> list[int]:
+    return [int(child) for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
+
+
+def scale() -> Iterator[Line]:
+    costs_us: dict[int, list[float]] = {500: [], 5000: []}
+    walls_s = []
+    for _ in range(3):
+        for users, samples in costs_us.items():
+            began_s = perf_counter()
+            result = cellbus_run("hex-1000", "--set", f"layout.users={users}", "--set", f"game.price={users * 1e-5}")
+            samples.append(1e3 * result["timing"]["iteration_ms_median"] / (19 * users))
+        walls_s.append(perf_counter() - began_s)
+    yield (
+        f"5000 x 19, whole command ({result['status']})",
+        f"{median(walls_s):.0f} s ({min(walls_s):.0f} to {max(walls_s):.0f})",
+    )
+    yield "cost of a delivery, 5000 / 500 users", ratio(costs_us[5000], costs_us[500], "us")
+
+
+def commands() -> Iterator[Line]:
+    for arguments in (("--help",), ("run", "paper-two-cell")):
+        yield f"cellbus {' '.join(arguments)}", f"{median(cost(*arguments)[0] for _ in range(9)):.2f} s"
+    yield "cellbus paper", f"{cost('paper')[0]:.0f} s"
+    big = ("hex-1000", "--set", "layout.hex_rings=4", "--set")
+    yield "solve, 100,000 x 61", "{:.1f} s, {:.0f} MB".format(*cost("solve", *big, "layout.users=100000"))
+    yield "refusing 200,000 x 61", "{:.2f} s, {:.0f} MB".format(*cost("solve", *big, "layout.users=200000", status=2))
+
+
+def loading() -> Iterator[Line]:
+    with TemporaryDirectory() as folder:
+        topology, users_csv = Path(folder, "net.toml"), Path(folder, "users.csv")
+        for users in (1000, 10_000, 100_000, 200_001):
+            points = [(f"{number % 997}.5", f"{number % 991}.25") for number in range(users)]
+            users_csv.write_text("x,y\n" + "".join(f"{x},{y}\n" for x, y in points))
+            listed = "".join(f"[[users]]\nposition_m = [{x}, {y}]\n" for x, y in points)
+            for name, text in (("CSV", 'users_csv = "users.csv"\n'), ("TOML", listed)):
+                topology.write_text(f"[layout]\nhex_rings = 2\n{text}")
+                figures = cost("check", str(topology), status=2 if users > 200_000 else 0)
+                yield f"check, {users:,} users in {name}", "{:.2f} s, {:.0f} MB".format(*figures)
+
+
+def realtime() -> Iterator[Line]:
+    for period_ms in (20, 30, 50):
+        arguments = ("hex-100", "--clock", "realtime", "--set", f"run.iteration_ms={period_ms}", "--iterations", "500")
+        shares = [cellbus_run(*arguments)["realtime"]["overruns"] / 500 for _ in range(5)]
+        yield f"overruns, 100 x 7 at {period_ms} ms", f"{median(shares):.1%} ({min(shares):.1%} to {max(shares):.1%})"
+
+
+BENCHMARKS: dict[str, Callable[[], Iterator[Line]]] = {
+    it.__name__: it for it in (floor, osbrain, memory, scale, commands, loading, realtime)
+}
+
+if __name__ == "__main__":
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+        sys.exit(f"no benchmark named {unknown.pop()}; choose from {', '.join(BENCHMARKS)}")
+    for chosen in sys.argv[1:] or BENCHMARKS:
+        for what, figure in BENCHMARKS[chosen]():
+            print(f"{what:<56}{figure}", flush=True)
