@@ -66,8 +66,9 @@ class User(Radio):
                 others_w = sum_w - own_w
                 self._effective_w[station] = (others_w if others_w > noise_w else noise_w) / gain
             elif message[0] == TICK:
-                self._begin(message[1])
-                ticked = True
+                if self._history or message[1] > self.iteration + 1:
+                    self._remember(message[1])
+                self.iteration, ticked = message[1], True
             else:
                 self.handle(message)
         if not ticked:
@@ -107,18 +108,17 @@ class User(Radio):
     def _note_gain(self, station: int, measured: int, gain: float) -> None:
         told = self._told.setdefault(station, {})
         told[measured] = gain
-        if len(told) > self._history:
+        if len(told) > self._history + 1:
             del told[min(told)]
         if gain != self.gains.get(station) and measured == max(told):
             self.gains[station], self._gains_changed = gain, True
 
-    def _begin(self, iteration: int) -> None:
+    def _remember(self, iteration: int) -> None:
         if iteration > self.iteration + 1:
             # After a pause or a late start: nothing changed meanwhile, and what has just arrived is fresh.
             kept = range(max(iteration - self._history, self._first_iteration), iteration)
             self._past = {past: self._past.get(past, (self._on_air_w, self.gains)) for past in kept}
             self._arrived.update({at: iteration for at, arrived in self._arrived.items() if arrived > self.iteration})
-        self.iteration = iteration
         self._past[iteration] = (self._on_air_w, self.gains)
         self._past.pop(iteration - self._history, None)
 
@@ -129,14 +129,14 @@ class User(Radio):
     def _decide(self) -> None:
         own, player, effective_w = self.settings, self.player, self._effective_w
         silent_since = self.iteration - own.station_timeout
-        if effective_w and min(self._arrived.values()) <= silent_since:
+        self.informed_to = min(self._measured.values()) if effective_w else 0
+        if self.informed_to <= silent_since:  # else none can be silent: a reading arrives after it was measured
             self._forget([station for station, arrived in self._arrived.items() if arrived <= silent_since])
+            self.informed_to = min(self._measured.values(), default=0)
         if not effective_w:
-            self.informed_to = 0
             return
         if self._gains_changed or own.own_signal == "current":
             self._recompute()
-        self.informed_to = min(self._measured.values())
         station = self.station = player.choose(effective_w, self.station)
         gain = self.gains[station]
         users, surcharge = self._readings[station][2][4:] or (1, 0.0)

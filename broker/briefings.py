@@ -7,7 +7,7 @@ from agents.roles import Briefing
 from broker.faults.base import LinkFault
 from topologies.topology import Topology
 
-_HISTORY_MARGIN = {"lockstep": 4, "realtime": 256}
+_HISTORY_MARGIN = {"lockstep": 0, "realtime": 256}
 
 
 class Briefings:

@@ -1,6 +1,7 @@
 """The two clocks. Both take the broker through the same steps; they differ in what they wait for."""
 
 import time
+from collections.abc import Callable
 
 from broker.core import Broker
 from broker.pump import A_CROWD, GATHER_S, Pump
@@ -19,7 +20,8 @@ class Lockstep:
         self.broker.launch()
         self.pump.until_answered()
 
-    def iterate(self, iteration: int) -> None:
+    def iterate(self, iteration: int, meanwhile: Callable[[], None]) -> None:
+        """`meanwhile` is called once, at a moment when the broker would otherwise wait."""
         broker, pump = self.broker, self.pump
         broker.prepare(iteration)
         pump.until_answered()
@@ -27,6 +29,8 @@ class Lockstep:
         pump.until_answered()
         broker.forward(0.0)
         broker.tick()
+        pump.flush()
+        meanwhile()
         pump.until_answered()
         broker.post.dispatch(0.0)
 
@@ -41,7 +45,7 @@ class Realtime(Lockstep):
 
     _begins_s = 0.0
 
-    def iterate(self, iteration: int) -> None:
+    def iterate(self, iteration: int, meanwhile: Callable[[], None]) -> None:
         broker, roster = self.broker, self.broker.roster
         self._rest()
         period_s, now_s = broker.topology.run.iteration_ms / 1e3, time.monotonic()
@@ -59,6 +63,7 @@ class Realtime(Lockstep):
         broker.forward(time.monotonic())
         broker.tick()
         self.pump.flush()
+        meanwhile()
         while (late := self._anyone_owes()) and (left_s := ends_s - time.monotonic()) > 0:
             if len(roster.owing) > A_CROWD and broker.post.to_users.next_due > ends_s:
                 time.sleep(min(GATHER_S, left_s))

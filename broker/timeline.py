@@ -80,4 +80,5 @@ class Timeline:
         order = np.argsort(-self.channel.mean_gains, axis=1, kind="stable")
         running = self.stations_running[order]
         stronger = running.cumsum(axis=1, dtype=np.int16) - running
+        self.hears = np.empty_like(self.hears)
         np.put_along_axis(self.hears, order, stronger < self._hears_most[:, None], axis=1)

@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.admission import TARGET_MARGIN
-from agents.wire import SIGNALLING
-from broker.core import Broker
 from broker.faults.base import LinkFault
 from broker.medium import Transmitters
 from broker.observer import Observation
+from broker.timeline import Timeline
 from topologies.draws import Floats
 from topologies.topology import Topology
 
@@ -41,11 +40,11 @@ class Disturbance:
 
 
 class Measurements:
-    def __init__(self, broker: Broker, target_sinr: Floats, reference: Transmitters | None) -> None:
-        self._broker, self._topology = broker, broker.topology
+    def __init__(self, timeline: Timeline, target_sinr: Floats, reference: Transmitters | None) -> None:
+        self._timeline, self._topology = timeline, timeline.topology
         self._target_sinr, self.reference = target_sinr, reference
         self._on_target_from = target_sinr * (1 - TARGET_MARGIN)
-        self._causes = edge_labels(broker.topology)
+        self._causes = edge_labels(timeline.topology)
         self._disturbances: list[Disturbance] = []
         self.last: Observation | None = None
         self._has_chosen = np.zeros(len(target_sinr), bool)
@@ -54,7 +53,7 @@ class Measurements:
         self._to_equilibrium: dict[str, int] | None = None
 
     def note(self, seen: Observation) -> IterationRow:
-        on_air, on = seen.on_air, seen.on_air.power_w > 0
+        on_air, on = seen.state.on_air, seen.state.on_air.power_w > 0
         below = int(np.count_nonzero(on & (seen.sinr < self._on_target_from)))
         handovers = self._count_handovers(seen)
         self._follow_disturbance(seen, below)
@@ -63,17 +62,14 @@ class Measurements:
             both = on & (reference.power_w > 0)
             error = on_air.distance(reference, both)
             near = error <= _NEAR or np.abs(on_air.power_w[both] / reference.power_w[both] - 1).max() <= _NEAR
-            self._near_from = (self._near_from or seen.iteration) if near else None
+            self._near_from = (self._near_from or seen.state.iteration) if near else None
         if seen.verdict is None:
             self._to_equilibrium = None
         elif self._to_equilibrium is None:
-            ledger = self._broker.ledger
-            self._to_equilibrium = {"iterations": seen.iteration} | {
-                column: getattr(ledger, column)[SIGNALLING] for column in ("sent", "bytes", "delivered")
-            }
+            self._to_equilibrium = {"iterations": seen.state.iteration} | seen.state.signalling
         self.last = seen
         return IterationRow(
-            seen.iteration, error, int(np.count_nonzero(on)), below, float(on_air.power_w.sum()), handovers
+            seen.state.iteration, error, int(np.count_nonzero(on)), below, float(on_air.power_w.sum()), handovers
         )
 
     def summary(self) -> dict[str, Any]:
@@ -87,30 +83,34 @@ class Measurements:
 
     def _count_handovers(self, seen: Observation) -> int:
         """Leaving the random first station is no handover."""
-        on = seen.on_air.power_w > 0
+        on = seen.state.on_air.power_w > 0
         self._has_chosen &= on
         count = 0
         if self.last:
-            count = int(np.count_nonzero(self._has_chosen & (seen.on_air.station != self.last.on_air.station)))
+            count = int(
+                np.count_nonzero(self._has_chosen & (seen.state.on_air.station != self.last.state.on_air.station))
+            )
         if not self._has_chosen.all():
-            self._has_chosen |= on & (np.array(self._broker.informed_to[: len(on)]) > 0)
+            self._has_chosen |= on & (np.array(seen.state.informed_to[: len(on)]) > 0)
         self._handovers += count
         return count
 
     def _follow_disturbance(self, seen: Observation, below: int) -> None:
-        if seen.iteration in self._causes:
+        if seen.state.iteration in self._causes:
             before = np.minimum(self.last.sinr, self._target_sinr) if self.last else np.zeros_like(seen.sinr)
             if self._disturbances:
                 self._disturbances[-1].sinr_before = np.empty(0)
-            self._disturbances.append(Disturbance(seen.iteration, before, causes=self._causes[seen.iteration]))
+            self._disturbances.append(
+                Disturbance(seen.state.iteration, before, causes=self._causes[seen.state.iteration])
+            )
         if not self._disturbances:
             return
         current = self._disturbances[-1]
         current.below_target += below
         current.recovered = seen.at_equilibrium
         if not seen.at_equilibrium:
-            current.iterations_off = seen.iteration - current.at + 1
-        compared = (seen.on_air.power_w > 0) & (current.sinr_before > 0)
+            current.iterations_off = seen.state.iteration - current.at + 1
+        compared = (seen.state.on_air.power_w > 0) & (current.sinr_before > 0)
         ratios = seen.sinr[compared] / current.sinr_before[compared]
         current.worst_ratio = float(ratios.min(initial=current.worst_ratio))
 
@@ -128,8 +128,10 @@ class Measurements:
     def _final_error(self) -> float | None:
         if self.reference is None or self.last is None:
             return None
-        on, should_be_on = self.last.on_air.power_w > 0, self.reference.power_w > 0
-        return max(self.last.on_air.distance(self.reference, on & should_be_on), float((on != should_be_on).any()))
+        on, should_be_on = self.last.state.on_air.power_w > 0, self.reference.power_w > 0
+        return max(
+            self.last.state.on_air.distance(self.reference, on & should_be_on), float((on != should_be_on).any())
+        )
 
     def _bound(self) -> int | None:
         """(D + 1) log2(e0 / ε): each round trip at least halves the largest error in log-power."""
@@ -140,7 +142,7 @@ class Measurements:
             self.reference is None
             or delay_ms == inf
             or topology.events
-            or self._broker.timeline.last_change > 1
+            or self._timeline.last_change > 1
             or topology.admission_rule
             or topology.run.clock != "lockstep"
             or signalling.mode == "central"

@@ -51,7 +51,7 @@ class RecordWriter:
             raise (occupied(folder) if isinstance(error, FileExistsError) else unwritable(folder, error)) from None
 
     def add_iteration(self, seen: Observation, row: IterationRow) -> None:
-        on_air, users, stations, iteration = seen.on_air, self._users, self._stations, seen.iteration
+        on_air, users, stations, iteration = seen.state.on_air, self._users, self._stations, seen.state.iteration
         on = np.flatnonzero(on_air.power_w)
         columns = (on, on_air.station[on], on_air.power_w[on], on_air.rate_bps[on], seen.sinr[on])
         lines = [

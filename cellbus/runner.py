@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from contextlib import closing, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from broker.memory_bus import MemoryBus
 from broker.observer import Observation, Observer
 from broker.players import Players
 from broker.pump import Pump
+from broker.snapshot import take_snapshot
 from broker.watchdog import guarded
 from broker.zmq_bus import ZmqBus
 from cellbus import __version__
@@ -83,9 +85,10 @@ class _Run:
         self._monitor, self._interrupted = monitor, interrupted
         journal_sink = writer.add_journal if writer and topology.run.journal else None
         self._broker = Broker(topology, players.target_sinr, journal_sink)
-        self._observer = Observer(self._broker, players)
-        self._measurements = Measurements(self._broker, players.target_sinr, None)
+        self._observer = Observer(self._broker.timeline, players)
+        self._measurements = Measurements(self._broker.timeline, players.target_sinr, None)
         self._clock: Lockstep | None = None
+        self._backlog: tuple[Callable[[], Observation], list[list[int]] | None] | None = None
         self._durations = Histogram()
         self._startup_s = self._ended_s = 0.0
 
@@ -130,28 +133,44 @@ class _Run:
         clock = self._clock = CLOCKS[run.clock](broker, Pump(broker, bus, self._interrupted, self._show_start))
         clock.start()
         self._startup_s = (mark_s := time.perf_counter()) - began_s
-        while True:
-            clock.iterate(broker.iteration + 1)
-            seen = guarded(self._topology, self._observer.observe)
-            row = self._measurements.note(seen)
-            if self._writer:
-                self._writer.add_iteration(seen, row)
-            self._monitor.iterated(seen, row, broker)
-            done = seen.iteration == self._topology.last_iteration or (seen.verdict and not run.iterations)
-            ending = done or self._interrupted()
-            if self._writer and not ending:  # the last row waits for the farewells
-                self._writer.add_messages(seen.iteration, broker.ledger.since_last())
-            previous_s, mark_s = mark_s, time.perf_counter()
-            self._durations.add(1e3 * (mark_s - previous_s))
-            if ending:
-                break
+        try:
+            while True:
+                clock.iterate(broker.iteration + 1, meanwhile=self._catch_up)
+                state = take_snapshot(broker)
+                observe = cache(partial(guarded, self._topology, partial(self._observer.observe, state)))
+                # Only a verdict that could end the run is needed at once. All else is done while the users decide.
+                may_end = not run.iterations and state.iteration >= broker.timeline.last_change
+                done = state.iteration == self._topology.last_iteration or (may_end and observe().verdict)
+                ending = done or self._interrupted()
+                self._backlog = (
+                    observe,
+                    None if ending else broker.ledger.since_last(),
+                )  # the last row awaits the farewells
+                previous_s, mark_s = mark_s, time.perf_counter()
+                self._durations.add(1e3 * (mark_s - previous_s))
+                if ending:
+                    break
+        finally:
+            self._catch_up()
         self._ended_s = mark_s
         clock.finish()
         if broker.journal:
             for parcel in broker.post.held():
                 broker.journal.note(parcel, "in_flight")
         broker.ledger.check([sum(len(parcel.rows) for parcel in broker.post.held()), 0, 0])
-        return (seen.verdict or "not_converged") if done else "interrupted"
+        return (observe().verdict or "not_converged") if done else "interrupted"
+
+    def _catch_up(self) -> None:
+        if self._backlog is None:
+            return
+        (observe, counts), self._backlog = self._backlog, None
+        seen = observe()
+        row = self._measurements.note(seen)
+        if self._writer:
+            self._writer.add_iteration(seen, row)
+            if counts:
+                self._writer.add_messages(row.iteration, counts)
+        self._monitor.iterated(seen, row, self._broker)
 
     def _show_start(self) -> None:
         roster = self._broker.roster
@@ -161,10 +180,10 @@ class _Run:
     def _document(self, status: str, error: str | None) -> dict[str, Any]:
         topology, broker, players, last = self._topology, self._broker, self._players, self._measurements.last
         users, pids = len(topology.user_names), broker.roster.pids
-        on_air = last.on_air if last else Transmitters.off(users)
-        price = players.prices(on_air, broker.timeline.channel.gains, last.surcharge if last else 0.0)
+        on_air = last.state.on_air if last else Transmitters.off(users)
+        price = players.prices(on_air, broker.timeline.channel.gains, last.state.surcharge if last else 0.0)
         entries = user_entries(topology, on_air, last.sinr if last else np.zeros(users), players.target_sinr, price)
-        iterations, realtime = last.iteration if last else 0, self._realtime()
+        iterations, realtime = last.state.iteration if last else 0, self._realtime()
         return {
             "format": RECORD_FORMAT,
             "cellbus": __version__,
@@ -176,7 +195,7 @@ class _Run:
             **self._measurements.summary(),
             "users": [{"name": entry["name"], "pid": pid} | entry for entry, pid in zip(entries, pids, strict=False)],
             "stations": [
-                {"name": name, "pid": pids[users + at], "active": bool(last and last.stations_alive[at])}
+                {"name": name, "pid": pids[users + at], "active": bool(last and last.state.listening[users + at])}
                 for at, name in enumerate(topology.station_names)
             ],
             "controller": None if broker.timeline.controller is None else {"pid": pids[-1]},

@@ -43,11 +43,11 @@ def solve(tables):
 
 
 def run_watched(tables, watch):
-    """Run on real processes, and call `watch(iteration, broker)` after each iteration."""
+    """Run on real processes, and call `watch(iteration, broker)` in each iteration from the second on."""
 
     class Watcher(Monitor):
         def iterated(self, seen, row, broker):
-            watch(seen.iteration, broker)
+            watch(broker.iteration, broker)
 
     return run_topology(cellbus.build(tables), monitor=Watcher())
 

@@ -130,7 +130,7 @@ def test_tcp_is_loopback_only_and_admits_no_stranger(credentials):
     others = listeners()
 
     def knock(iteration, broker):
-        if iteration == 1:
+        if iteration == 2:
             assert [address.ip for address in listeners() - others] == ["127.0.0.1"] * 2
             for address in listeners() - others:
                 for kind in (zmq.PUSH, zmq.SUB):

@@ -157,7 +157,7 @@ def test_a_station_is_killed_and_restarted(hears):
     def look(iteration, broker):
         pids[iteration] = broker.roster.pids[5]
         if iteration == 60:
-            wait_until(lambda: not psutil.pid_exists(pids[1]), "the station to die")
+            wait_until(lambda: not psutil.pid_exists(pids[2]), "the station to die")
 
     faults = [{"kind": "crash", "agents": ["bs1"], "start": 50, "stop": 120}]
     result = run_watched(two_cells(faults=faults, game={"price": 1e-2, "hears": hears}), look)
@@ -165,7 +165,7 @@ def test_a_station_is_killed_and_restarted(hears):
     assert trace.power_w[118] == pytest.approx(plain_equilibrium(USERS_M, (520,), price=1e-2), rel=1e-5)
     assert result.power_w == pytest.approx(plain_equilibrium(USERS_M, (0, 520), price=1e-2), rel=1e-5)
     assert (trace.station[67, 0], trace.sinr[67, 0], trace.station[68, 0]) == (0, 0, 1)  # silent from 50 to 69
-    assert pids[1] != pids[120]
+    assert pids[2] != pids[120]
     down, up = result.data["disturbances"]
     assert (down["outage"], up["outage"], 20 < down["iterations_to_recover"] < 50) == (True, False, True)
     assert result.data["handovers"] == np.count_nonzero(np.diff(trace.station, axis=0))

@@ -94,7 +94,7 @@ class RunProgress(Monitor):
             self._screen.draw(lambda: _status(row))
 
     def _dashboard(self, seen: Observation, row: IterationRow, broker: Broker) -> RenderableType:
-        topology, on_air, ledger = broker.topology, seen.on_air, broker.ledger
+        topology, on_air, ledger = broker.topology, seen.state.on_air, broker.ledger
         active = np.flatnonzero(on_air.power_w)
         shown = active
         if len(active) > _WATCHED_USERS:
