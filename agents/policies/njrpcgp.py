@@ -32,5 +32,5 @@ class Njrpcgp(Policy):
 
 
 def _plus_hypot(linear: float, root: float) -> float:
-    """The denominator of (27) and (29) in the form that does not cancel."""
+    """The denominator of (26) and (28) in the form that does not cancel."""
     return linear + hypot(linear, root)
