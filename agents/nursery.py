@@ -44,7 +44,7 @@ class Nursery:
         self._cores = [{core} for core in os.sched_getaffinity(0)] if sys.platform == "linux" else []
 
     def run(self) -> None:
-        orders = msgpack.Unpacker(use_list=False, max_buffer_size=0)
+        orders = msgpack.Unpacker(max_buffer_size=0)
         poller = select.poll()
         poller.register(self._line, select.POLLIN)
         # A fork of the launcher can hold the line open after the launcher's death.
@@ -71,7 +71,7 @@ class Nursery:
         for pid in self._pids.values():
             os.waitpid(pid, 0)
 
-    def _obey(self, orders: list[tuple[Any, ...]]) -> list[tuple[str, int, Any]]:
+    def _obey(self, orders: list[list[Any]]) -> list[tuple[str, int, Any]]:
         """All that can be done beforehand is: each page that is written between two forks must be copied."""
         for order in orders:
             if order[0] == "spawn":

@@ -157,10 +157,17 @@ def loading() -> Iterator[Line]:
 
 
 def realtime() -> Iterator[Line]:
-    for period_ms in (20, 30, 50):
+    yield "the floor's iteration, 100 x 7", f"{baseline('bare_loop', 100, 7)['iteration_ms']:.1f} ms"
+    for period_ms in (20, 40):
         arguments = ("hex-100", "--clock", "realtime", "--set", f"run.iteration_ms={period_ms}", "--iterations", "500")
         shares = [cellbus_run(*arguments)["realtime"]["overruns"] / 500 for _ in range(5)]
         yield f"overruns, 100 x 7 at {period_ms} ms", f"{median(shares):.1%} ({min(shares):.1%} to {max(shares):.1%})"
+
+
+def processor_ticks() -> tuple[int, int]:
+    """Stolen by a virtual machine's host, and used here."""
+    user, nice, system, _, _, _, _, stolen = map(int, Path("/proc/stat").read_text().split()[1:9])
+    return stolen, user + nice + system
 
 
 BENCHMARKS: dict[str, Callable[[], Iterator[Line]]] = {
@@ -172,5 +179,8 @@ if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
         sys.exit(f"no benchmark named {unknown.pop()}; choose from {', '.join(BENCHMARKS)}")
     for chosen in sys.argv[1:] or BENCHMARKS:
+        before = processor_ticks()
         for what, figure in BENCHMARKS[chosen]():
             print(f"{what:<56}{figure}", flush=True)
+        stolen, used = (now - then for now, then in zip(processor_ticks(), before, strict=True))
+        print(f"  ({chosen}: the hypervisor withheld {stolen / max(stolen + used, 1):.0%} of the processor time)")

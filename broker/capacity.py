@@ -14,6 +14,7 @@ _THREADS_PER_AGENT = 3  # its own, and two of ZeroMQ's
 _SPARE_THREADS = 8
 _BYTES_PER_AGENT = 2_500_000
 _BYTES_PER_LINK = 500
+_SPARE_ADDRESS_BYTES = 300 << 20
 _CGROUPS = Path("/sys/fs/cgroup")
 _OR_ELSE = "use fewer users, or --set run.transport=memory"
 
@@ -33,7 +34,7 @@ def check_capacity(topology: Topology) -> None:
     check_size(topology)
     if topology.run.transport != "memory":
         agents, links = _agents_and_links(topology)
-        _refuse(topology, [*_descriptors(agents), *_threads(agents), *_memory(agents, links)])
+        _refuse(topology, [*_descriptors(agents), *_threads(agents), *_memory(agents, links), *_address_space()])
 
 
 def _agents_and_links(topology: Topology) -> tuple[int, int]:
@@ -48,12 +49,7 @@ def _refuse(topology: Topology, problems: list[str]) -> None:
 
 def _descriptors(agents: int) -> list[str]:
     need = 2 * agents + _SPARE_DESCRIPTORS + len(os.listdir("/dev/fd"))
-    soft, hard = _limits(resource.RLIMIT_NOFILE)
-    # Room to spare where it can be had, since other runs may share this process.
-    if _raise_limit(resource.RLIMIT_NOFILE, min(hard, max(soft, 8 * need))) or _raise_limit(
-        resource.RLIMIT_NOFILE, min(hard, max(soft, need))
-    ):
-        soft = _limits(resource.RLIMIT_NOFILE)[0]
+    soft = _make_room(resource.RLIMIT_NOFILE, need)
     if soft >= need:
         return []
     return [
@@ -64,8 +60,7 @@ def _descriptors(agents: int) -> list[str]:
 
 def _threads(agents: int) -> list[str]:
     need = _THREADS_PER_AGENT * agents + _SPARE_THREADS
-    _raise_limit(resource.RLIMIT_NPROC, _limits(resource.RLIMIT_NPROC)[1])
-    room = {"ulimit -u": _limits(resource.RLIMIT_NPROC)[0]}
+    room = {"ulimit -u": _make_room(resource.RLIMIT_NPROC, need)}
     with suppress(OSError):
         in_use = int(Path("/proc/loadavg").read_text().split()[3].partition("/")[2])
         for name in ("pid_max", "threads-max"):
@@ -90,6 +85,19 @@ def _memory(agents: int, links: int) -> list[str]:
         return []
     return [
         f"{agents:,} agents need about {need / 1e6:,.0f} MB of memory, and {free / 1e6:,.0f} MB are free; {_OR_ELSE}"
+    ]
+
+
+def _address_space() -> list[str]:
+    """ZeroMQ aborts the process if it cannot map its threads' stacks."""
+    used = 0
+    with suppress(OSError):
+        used = int(Path("/proc/self/statm").read_text().split()[0]) * os.sysconf("SC_PAGE_SIZE")
+    need = used + _SPARE_ADDRESS_BYTES
+    if (limit := _make_room(resource.RLIMIT_AS, need)) >= need:
+        return []
+    return [
+        f"a run needs {need >> 20} MB of virtual memory, and the limit is {int(limit) >> 20} MB; raise it (ulimit -v {need >> 10})"
     ]
 
 
@@ -125,8 +133,12 @@ def _limits(which: int) -> tuple[float, float]:
     return soft, hard
 
 
-def _raise_limit(which: int, soft: float) -> bool:
-    with suppress(ValueError, OSError, OverflowError):
-        resource.setrlimit(which, (int(soft), resource.getrlimit(which)[1]))
-        return True
-    return False
+def _make_room(which: int, need: int) -> float:
+    """Raise a soft limit and return it. Other runs may share this process, so ask for room to spare first."""
+    soft, hard = _limits(which)
+    for wanted in (min(hard, 8 * need), min(hard, need)):
+        if wanted > soft:
+            with suppress(ValueError, OSError):
+                resource.setrlimit(which, (int(wanted), resource.getrlimit(which)[1]))
+                soft = wanted
+    return soft

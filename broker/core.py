@@ -180,8 +180,7 @@ class Broker:
         if message[0] == TRANSMIT:
             account.first_transmission = message
         elif message[0] == wire.HELLO:
-            account.greeted = True
-            self.roster.confirm(account)
+            self.roster.confirm(account, "hello")
         elif message[0] == wire.GOODBYE:
             self.latencies.merge(message[1], message[2])
             self.roster.settle(account)

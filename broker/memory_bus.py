@@ -65,7 +65,7 @@ class MemoryBus:
         self._nodes[process] = Node(process, briefing)
         for topic in (*topics, wire.own_topic(process)):
             self._subscribers[topic].append(process)
-        self._notices.append(("subscribed", process, None))
+        self._notices += [("born", process, None), ("subscribed", process, None)]
         return self._nodes[process].start()
 
     def _attempt(self, process: int, step: Callable[..., Sequence[bytes]], *arguments: object) -> None:

@@ -33,6 +33,8 @@ class Pump:
         self._bus.send(orders, frames)
 
     def until_answered(self) -> None:
+        if self._roster.orders:  # the nursery stalls if its replies to earlier orders are never read
+            self.poll(0.0)
         self.flush()
         owing, next_frame, receive = self._roster.owing, self._bus.next_frame, self._broker.receive
         if not self._roster.starting:
@@ -63,9 +65,8 @@ class Pump:
             return
         if what == "born":
             self._roster.pids[account.agent] = detail
-        elif what == "subscribed":
-            account.subscribed = True
-            self._roster.confirm(account)
+        if what in ("born", "subscribed"):
+            self._roster.confirm(account, what)
         elif what == "refused":
             raise self._failure(process, f"could not be started ({detail}); raise ulimit -u or use fewer users")
         elif not account.closed:

@@ -27,8 +27,7 @@ class Account:
     handed: list[int] = field(default_factory=list)
     """What the broker sent it; filled in when the sending ends."""
     first_transmission: wire.Message | None = None
-    greeted: bool = False
-    subscribed: bool = False
+    awaited: set[str] = field(default_factory=lambda: {"born", "subscribed", "hello"})
     serving: bool = False
     closed: bool = False
 
@@ -72,8 +71,10 @@ class Roster:
         self.owing.add(process)
         self.orders.append(("spawn", process, topics, briefing))
 
-    def confirm(self, account: Account) -> None:
-        if account.greeted and account.subscribed and account.process in self.starting:
+    def confirm(self, account: Account, sign_of_life: str) -> None:
+        """The three signs come by different ways, in any order."""
+        account.awaited.discard(sign_of_life)
+        if not account.awaited and account.process in self.starting:
             self.owing.discard(account.process)
 
     def admit(self) -> list[Account]:

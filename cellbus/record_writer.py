@@ -14,7 +14,8 @@ from broker.observer import Observation
 from cellbus.files import as_csv, as_json, occupied, unwritable, write_atomically
 from cellbus.measurements import IterationRow
 from cellbus.trace import TRACE_COLUMNS, TRACE_FILE
-from topologies.resolved import TOPOLOGY_FILE, resolved_files
+from topologies.problems import BadInputError
+from topologies.resolved import resolved_files
 from topologies.topology import Topology
 
 RESULT_FILE, MESSAGES_FILE = "result.json", "messages.csv"
@@ -36,15 +37,14 @@ class RecordWriter:
             **({JOURNAL_FILE: JOURNAL_COLUMNS} if topology.run.journal else {}),
         }
         self._files: dict[str, FileIO] = {}
+        resolved = resolved_files(topology)
         try:
-            if overwrite:  # only what a record holds, so that nothing else in the folder is lost
-                figures = (f"{name}.{ending}" for name in REPORT_FIGURES for ending in ("png", "pdf"))
-                for name in (RESULT_FILE, JOURNAL_FILE, REPORT_FILE, TOPOLOGY_FILE, *headers, *figures):
-                    (folder / name).unlink(missing_ok=True)
+            if overwrite:
+                _clear(folder, [*headers, *resolved])
             for name, columns in headers.items():
                 self._files[name] = FileIO(folder / name, "x")
                 self._append(name, as_csv([columns]))
-            for name, content in resolved_files(topology).items():
+            for name, content in resolved.items():
                 write_atomically(folder / name, content)
         except OSError as error:
             self.close()
@@ -83,3 +83,13 @@ class RecordWriter:
                 rest = rest[self._files[name].write(rest) :]
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(self.folder / name)) from None
+
+
+def _clear(folder: Path, names: list[str]) -> None:
+    """Remove an earlier record's files, and nothing else."""
+    figures = (f"{name}.{ending}" for name in REPORT_FIGURES for ending in ("png", "pdf"))
+    found = [name for name in (*names, RESULT_FILE, JOURNAL_FILE, REPORT_FILE, *figures) if (folder / name).exists()]
+    if found and TRACE_FILE not in found:
+        raise BadInputError(f"{folder} is no run record, so its {found[0]} is not overwritten; choose another --out")
+    for name in found:
+        (folder / name).unlink()

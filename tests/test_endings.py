@@ -5,6 +5,7 @@ import os
 import resource
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import psutil
@@ -116,6 +117,11 @@ def limited(which, limit):
 def test_too_low_a_limit_is_refused_before_launch(which, fix):
     assert fix in cli("run", "hex-100", status=2, preexec_fn=limited(which, 100)).stderr
     assert not Path("runs").exists()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces this limit")
+def test_too_little_address_space_is_refused():
+    assert "ulimit -v" in cli("run", "hex-100", status=2, preexec_fn=limited(resource.RLIMIT_AS, 310 << 20)).stderr
 
 
 def test_a_low_soft_limit_is_raised():

@@ -38,6 +38,12 @@ def test_an_earlier_result_is_not_overwritten_unasked():
     assert (Path("out/notes.txt").exists(), Path("out/journal.csv").exists()) == (True, False)
 
 
+def test_overwrite_spares_a_topology_that_is_not_a_records():
+    cli("new", "topology.toml")
+    assert "no run record" in cli("run", "topology.toml", "--out", ".", "--overwrite", status=2).stderr
+    assert Path("topology.toml").read_text().startswith("# A cellbus topology")
+
+
 @pytest.mark.parametrize("users", [3, 5100])
 def test_the_resolved_topology_repeats_a_run_without_its_files(users):
     np.save("gains.npy", np.random.default_rng(0).uniform(1e-12, 1e-9, (users, 10)))

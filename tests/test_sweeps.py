@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+from distributed import Client
 from scipy import stats
 
 import cellbus
@@ -79,6 +80,8 @@ def test_a_dask_sweep_equals_the_local_one_though_a_worker_is_killed(monkeypatch
         wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"), "the scheduler")
         address = json.loads(file.read_text())["address"]
         victim, _ = (psutil.Process(start("worker", "--nthreads", "1", "--no-nanny").pid) for _ in range(2))
+        with Client(address) as client:
+            client.wait_for_workers(2, timeout=60)
 
         monkeypatch.chdir("client")  # the workers cannot find these files
         Path("users.csv").write_text("x,y\n110,0\n200,50\n")
