@@ -97,7 +97,8 @@ def _address_space() -> list[str]:
     if (limit := _make_room(resource.RLIMIT_AS, need)) >= need:
         return []
     return [
-        f"a run needs {need >> 20} MB of virtual memory, and the limit is {int(limit) >> 20} MB; raise it (ulimit -v {need >> 10})"
+        f"a run needs {need >> 20} MB of virtual memory, and the limit is {int(limit) >> 20} MB; "
+        f"raise it (ulimit -v {need >> 10})"
     ]
 
 

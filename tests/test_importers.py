@@ -103,6 +103,7 @@ def test_two_files_that_both_number_their_rows():
         ("x,y,x_m\n1,2,3\n", "mean the same"),
         ("110,0\n130,0\n", "no coordinate columns"),
         ("x,y\n", "no rows"),
+        ("name,x,y\na,1,2\nb,3,4\nTotal,4,6\n", 'line 4: "Total" looks like a summary'),
         ("x,y\n144.95,-37.8\n144.96,-37.81\n", "look like degrees"),
         ("lat,lon\n1,2\n", "in degrees, but those of the stations are in metres"),
         (b"PK\x03\x04...", "save it as CSV"),

@@ -23,6 +23,7 @@ _CELL_IDENTITY = ("mcc", "net", "area", "cell")
 _OPENCELLID_HEADER = ["radio", *_CELL_IDENTITY, "unit", "lon", "lat"]
 _OPENCELLID_ROW = re.compile(r"(GSM|UMTS|LTE|NR|CDMA),\d+,\d+,\d+,\d+,")
 _TEXT_KEYS = ("policy", "price_rule", "bounds", "own_signal")
+_SUMMARY_WORDS = ("total", "totals", "grand total", "sum", "mean", "average")
 _HEADER_WITHIN = 50
 _ENOUGH_PROBLEMS = 200
 
@@ -114,6 +115,11 @@ class _Reader:
             sites.names.append(name)
             sites.points.append(self._point(line, cells, numbers))
             sites.game_keys.append(self._game_keys(line, cells, numbers) if with_game_keys else {})
+        line, cells = self._body[-1]
+        if len(self._body) > 1 and (first := next(filter(None, cells))).lower().rstrip(":") in _SUMMARY_WORDS:
+            self._problems.found.append(
+                f"{self._path}, line {line}: {show(first)} looks like a summary; delete the row"
+            )
         if with_game_keys:
             self._note_game_columns()
         return sites

@@ -34,7 +34,10 @@ def read_text(path: Path, notes: list[str], encoding: str | None = None) -> str:
             chosen = "utf-8"
         except UnicodeDecodeError:
             chosen = "cp1252"
-            notes.append(f"{path}: not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8.")
+            notes.append(
+                f"{path}: not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8, "
+                "or for a CSV file set layout.encoding."
+            )
     try:
         text = data.decode(chosen)
     except UnicodeDecodeError as error:
