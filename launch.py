@@ -67,8 +67,8 @@ def command(name: str) -> Callable[[Callable[..., Answer]], click.Command]:
                 with redirect_stdout(sys.stderr):  # a policy may print
                     answer = function(**options)
                 status = emit(json.dumps(answer.data, indent=2) + "\n" if as_json else answer.text()) or answer.status
-            except KeyboardInterrupt:
-                status = complain("Interrupted.", INTERRUPTED)
+            except KeyboardInterrupt as interrupt:
+                status = complain(f"Interrupted. {interrupt}".strip(), INTERRUPTED)
             except cellbus.BadInputError as error:
                 status = complain(f"Error: {error}", BAD_INPUT)
             except cellbus.RunFailedError as error:

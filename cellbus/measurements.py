@@ -81,6 +81,23 @@ class Measurements:
             "disturbances": [entry for it in self._disturbances for entry in self._describe(it)],
         }
 
+    def caveats(self) -> list[str]:
+        """What would make the last iteration's figures mislead."""
+        if self.last is None:
+            return []
+        state, users = self.last.state, self._timeline.users
+        on, running = state.on_air.power_w > 0, state.running[:users]
+        deaf = on & running & (np.array(state.informed_to[:users]) == 0) & (self._timeline.controller is None)
+        return [
+            f"At the end, {np.count_nonzero(who)} of {np.count_nonzero(on)} users {what}."
+            for who, what in (
+                (deaf, "hear no station, and only hold their power and rate"),
+                (on & ~running, "are paused; the status and equilibrium_error then need not agree"),
+                (on & (self.last.sinr == 0), "are on a dead station; the total rate leaves them out"),
+            )
+            if who.any()
+        ]
+
     def _count_handovers(self, seen: Observation) -> int:
         """Leaving the random first station is no handover."""
         on = seen.state.on_air.power_w > 0

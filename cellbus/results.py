@@ -149,7 +149,7 @@ def exit_status(result: Result) -> int:
 def figures_of_merit(solution: Solution) -> dict[str, Any]:
     return {
         "total_power_w": float(solution.power_w.sum()),
-        "total_rate_bps": float(solution.rate_bps.sum()),
+        "total_rate_bps": float(solution.rate_bps[solution.sinr > 0].sum()),
         "users_active": int(solution.active.sum()),
         "users_on_target": int(solution.on_target.sum()),
         "fairness": solution.fairness,

@@ -220,7 +220,7 @@ class _Run:
         }
 
     def _warnings(self, iterations: int) -> list[str]:
-        warnings = []
+        warnings = self._measurements.caveats()
         if self._clock and iterations and self._clock.overruns > _OVERLOADED_FROM * iterations:
             warnings.append(
                 f"This machine did not keep up: {self._clock.overruns} of {iterations} iterations overran, so the "

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from agents.admission import TARGET_MARGIN
-from cellbus.results import MessageCounts, Result, Solution
+from cellbus.results import MessageCounts, Result, Solution, figures_of_merit
 from topologies.draws import Floats
 from topologies.topology import Topology
 
@@ -65,10 +65,11 @@ def standings(sinr: Floats, target_sinr: Floats) -> "np.typing.NDArray[np.int64]
 
 def totals(solution: Solution) -> str:
     below, on, above = np.bincount(standings(solution.sinr, solution.target_sinr)[solution.active], minlength=3)
+    merit = figures_of_merit(solution)
     inactive = f", {off:,} inactive" if (off := int((~solution.active).sum())) else ""
     return (
         f"Users: {below:,} below target, {on:,} on, {above:,} above{inactive}. "
-        f"In total {number(solution.power_w.sum())} W and {number(solution.rate_bps.sum())} bps."
+        f"In total {number(merit['total_power_w'])} W and {number(merit['total_rate_bps'])} bps."
     )
 
 

@@ -7,6 +7,7 @@ import psutil
 import pytest
 
 import cellbus
+from cellbus.results import figures_of_merit
 from tests.helpers import (
     assert_balanced,
     cli_json,
@@ -61,6 +62,15 @@ def test_silence_is_not_convergence():
     data = cli_json("run", "paper-two-cell", "--loss", 1, status=3)
     assert (data["status"], data["messages"]["signalling"]["delivered"]) == ("not_converged", 0)
     assert {user["power_w"] for user in data["users"]} == {1e-6}
+    assert "5 of 5 users hear no station" in data["warnings"][0]
+
+
+def test_users_that_end_paused_or_without_service_are_pointed_out():
+    faults = [{"kind": "pause", "agents": ["u1"], "start": 3}, {"kind": "crash", "agents": ["bs2"], "start": 30}]
+    result = run(two_cells(faults=faults, run={"iterations": 35}))
+    paused, unserved = result.data["warnings"]
+    assert ("1 of 5 users are paused" in paused, "2 of 5 users are on a dead station" in unserved) == (True, True)
+    assert figures_of_merit(result)["total_rate_bps"] == pytest.approx(result.rate_bps[:3].sum())
 
 
 def test_shortcuts_add_their_faults():

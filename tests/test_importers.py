@@ -182,6 +182,35 @@ def test_a_wrong_gain_matrix(gains, words):
     assert words in refusal(line((1, 2, 3), (0, 9), layout={"gains_file": "gains.csv"}))
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "0,1\n1e-9,0\n2e-9,3e-9\n",
+        ",0,1\n0,1e-9,0\n1,2e-9,3e-9\n",
+        "0,1e-9,0\n1,2e-9,3e-9\n",
+        "user,A,B\n1,1e-9,0\n2,2e-9,3e-9\n",
+        "A,B\na,1e-9,0\nb,2e-9,3e-9\n",
+    ],
+)
+def test_row_and_column_numbers_are_not_gains(content):
+    Path("gains.csv").write_text(content)
+    assert cellbus.build({"layout": {"gains_file": "gains.csv"}}).gains.tolist() == [[1e-9, 0], [2e-9, 3e-9]]
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [("0.00,0.00\n", "all gains are 0"), (",A,B\na,1e-9,\nb,1e-9,\n", "line 2, column 3: is empty")],
+)
+def test_gains_that_a_spreadsheet_has_lost(content, words):
+    Path("gains.csv").write_text(content)
+    assert words in refusal({"layout": {"gains_file": "gains.csv"}})
+
+
+def test_a_file_set_on_a_ready_made_topology_is_looked_for_here():
+    with_users(CLEAN)
+    assert cellbus.load("paper-one-cell", set={"layout.users_csv": "users.csv"}).user_names[-1] == "Bo"
+
+
 def test_a_pickled_array_is_not_opened():
     np.save("gains.npy", np.array([[{}]], object))
     assert "not a plain NumPy array" in refusal({"layout": {"gains_file": "gains.npy"}})

@@ -62,7 +62,7 @@ def read_document(name_or_path: str | Path) -> Document:
         path = shipped[label.removesuffix(".toml")]
     notes: list[str] = []
     tables = parse(read_text(path, notes), label)
-    return Document(tables, path.parent, label, path.stem, tuple(notes))
+    return Document(tables, path.parent if found else Path(), label, path.stem, tuple(notes))
 
 
 def parse(text: str, label: str) -> dict[str, Any]:

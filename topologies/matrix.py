@@ -52,33 +52,42 @@ def _read_csv(path: Path, layout: Layout, notes: list[str]) -> Matrix:
     width = max((_filled(cells) for _, cells in table), default=0)
     while len(table) > 1 and _is_title(table[0][1], table[1][1], width):
         del table[0]
-    header = table.pop(0)[1] if table and not any(map(_is_number, table[0][1])) else None
+    # Whole numbers among fractions are row or column numbers, as pandas writes them: no real gain is 1 or more.
+    numbered = any(_is_number(cell) and not cell.isdecimal() for _, cells in table for cell in cells)
+    header = table.pop(0)[1] if table and _are_labels(table[0][1], numbered) else []
     if not table:
         raise BadInputError(f"{path}: holds no gains; give a row for each user, a column for each station")
-    width = _filled(table[0][1])
-    named_rows = width > 1 and not any(_is_number(cells[0]) for _, cells in table)
+    header, first_column = header[: _filled(header)], [cells[0] for _, cells in table]
+    width = max(len(header), *(_filled(cells) for _, cells in table))
+    named_rows = width > 1 and (header[:1] == [""] or (first_column != ["0"] and _are_labels(first_column, numbered)))
     gains = _read_cells(path, table, range(named_rows, width), delimiter, layout)
     _check_linear(gains, lambda row, column: f"{path}, line {table[row][0]}, column {column + named_rows + 1}")
-    user_names = _names(path, [cells[0] for _, cells in table]) if named_rows else None
-    if header is None:
-        return Matrix(gains, user_names)
-    header = header[: _filled(header)]
-    if len(header) not in (gains.shape[1], width):
+    if header and len(header) not in (gains.shape[1], width):
         raise BadInputError(f"{path}: the header has {len(header)} names over {width} columns; make them match")
-    return Matrix(gains, user_names, _names(path, header[-gains.shape[1] :]))
+    names = []
+    for labels, what in ((first_column if named_rows else [], "column"), (header[-gains.shape[1] :], "row")):
+        if labels and all(map(str.isdecimal, labels)):
+            notes.append(f"{path}: its first {what} is read as numbering, not as gains.")
+            labels = []
+        names.append(_names(path, labels) or None)
+    return Matrix(gains, *names)
+
+
+def _are_labels(cells: list[str], numbered: bool) -> bool:
+    numbers = [cell for cell in cells if _is_number(cell)]
+    whole_and_distinct = all(map(str.isdecimal, numbers)) and len(set(numbers)) == len(numbers)
+    return any(cells) and (not numbers or (numbered and whole_and_distinct))
 
 
 def _read_cells(path: Path, table: list[Row], columns: range, delimiter: str, layout: Layout) -> Floats:
     numbers = Numbers((), delimiter, layout.decimal)
+    _check_size(path, len(table) * len(columns))
     gains = np.empty((len(table), len(columns)))
     for row, (line, cells) in enumerate(table):
-        if _filled(cells) != columns.stop:
-            raise BadInputError(
-                f"{path}, line {line}: {_filled(cells)} cells, but line {table[0][0]} has {columns.stop}; "
-                "give each user one gain for each station"
-            )
         for column in columns:
             try:
+                if column >= len(cells) or not cells[column]:
+                    raise ValueError("is empty; give each user a gain for each station, 0 if there is no link")
                 gains[row, column - columns.start] = numbers.read(cells[column], small=True)
             except ValueError as error:
                 raise BadInputError(f"{path}, line {line}, column {column + 1}: {error}") from None
@@ -86,7 +95,7 @@ def _read_cells(path: Path, table: list[Row], columns: range, delimiter: str, la
 
 
 def _filled(cells: list[str]) -> int:
-    return max(at for at, cell in enumerate(cells, 1) if cell)
+    return max((at for at, cell in enumerate(cells, 1) if cell), default=0)
 
 
 def _is_number(cell: str) -> bool:
@@ -121,6 +130,8 @@ def _check_size(path: Path, links: int) -> None:
 
 
 def _check_linear(gains: Floats, place: Callable[[int, int], str]) -> None:
+    if not gains.any():
+        raise BadInputError(f"{place(0, 0)}: all gains are 0; save them with all their digits, as in 1.5e-10")
     wrong = ~((gains >= 0) & (gains <= 1))
     if wrong.any():
         row, column = map(int, np.unravel_index(wrong.argmax(), gains.shape))

@@ -179,12 +179,13 @@ class _Reader:
     def _note_game_columns(self) -> None:
         if self._game:
             self._problems.notes.append(f"{self._path}: its columns set {', '.join(self._game)} per user.")
-        for title, column in zip(self._titles, self.columns, strict=True):
-            close = get_close_matches(column, Game.model_fields, n=1, cutoff=0.8)
-            if close and column not in self._game:
-                self._problems.notes.append(
-                    f"{self._path}: column {show(title)} is ignored; call it {close[0]} to set that key."
-                )
+        used, ignored = {*self._axes, *self._game.values()}, []
+        for at, (title, column) in enumerate(zip(self._titles, self.columns, strict=True)):
+            if title and at not in used and column not in _NAME_COLUMNS:
+                close = get_close_matches(column, Game.model_fields, n=1, cutoff=0.7)
+                ignored.append(show(title) + (f" (to use it, call it {close[0]})" if close else ""))
+        if ignored:
+            self._problems.notes.append(f"{self._path}: ignored columns: {', '.join(ignored[:20])}.")
 
     def _only_column(self, spellings: tuple[str, ...]) -> int | None:
         matches = [at for at, column in enumerate(self.columns) if column in spellings]

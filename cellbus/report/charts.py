@@ -40,14 +40,16 @@ def draw_users(result: Result, history: History, stem: Path) -> None:
         low_db, high_db = panels[2].get_ylim()
         if high_db - low_db < 1:  # rounding noise must not fill the panel
             panels[2].set_ylim(low_db - 0.5, high_db + 0.5)
-        # A user whose station is down has no SINR in dB; it shows here.
+        if (outage := trace.iteration[(trace.sinr == 0).any(axis=1)]).size:  # a SINR of 0 has no place in dB
+            at_the_foot = panels[2].get_xaxis_transform()
+            panels[2].plot(outage, [0.04] * len(outage), "v", color="black", transform=at_the_foot, label="no service")
         below = ((trace.station >= 0) & (standings(trace.sinr, result.target_sinr) == 0)).sum(axis=1)
         panels[3].plot(trace.iteration, below, color=COLOURS[1], drawstyle="steps-mid", clip_on=False)
         panels[3].set(xlabel="iteration", ylabel="users below\ntarget", ylim=(0, 1.2 * max(below.max(), 1)))
         panels[3].yaxis.set_major_locator(MaxNLocator(3, integer=True))
         _mark_schedule(panels[3], result)
         figure.align_ylabels()
-        legend_above(figure, panels[0])
+        legend_above(figure, panels[2])
 
 
 def draw_distance(result: Result, history: History, stem: Path) -> None:

@@ -38,9 +38,13 @@ def conduct(
         parallel = jobs or (1 if plan.realtime else os.cpu_count() or 1)
         outcomes = run_on_cluster(missing, client) if client else run_locally(missing, parallel)
         progress(len(store.rows), plan.runs)
-        for run, outcome in stack.enter_context(closing(outcomes)):
-            store.add(plan.labels(run) | outcome)
-            progress(len(store.rows), plan.runs)
+        try:
+            for run, outcome in stack.enter_context(closing(outcomes)):
+                store.add(plan.labels(run) | outcome)
+                progress(len(store.rows), plan.runs)
+        except KeyboardInterrupt:
+            kept = f"{len(store.rows)} of {plan.runs} runs are kept in {store.folder}"
+            raise KeyboardInterrupt(f"{kept}; the same command resumes.") from None
         sweep = Sweep(store.folder, list(plan.vary), store.save())
 
     from cellbus.sweeps.plot import plot_sweep

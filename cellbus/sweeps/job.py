@@ -38,7 +38,8 @@ def perform(topology: Topology) -> Outcome:
 
 
 def failure(topology: Topology, reason: str) -> Outcome:
-    return _outcome(topology, "failed", re.sub(r" \(pid \d+\)", "", reason))
+    unindented = (line for line in reason.splitlines() if not line.startswith(("    ", "  File", "Traceback")))
+    return _outcome(topology, "failed", re.sub(r" \(pid \d+\)", "", " ".join(dict.fromkeys(unindented))))
 
 
 def _outcome(topology: Topology, status: str, reason: str) -> Outcome:

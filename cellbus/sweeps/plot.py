@@ -57,3 +57,5 @@ def _label_axis(axes: Axes, across: list[str], values: list[Any], numeric: bool)
         axes.set_xlim(-0.5, len(values) - 0.5)
     elif min(values) > 0 and max(values) >= 50 * min(values):
         axes.set_xscale("log")
+    elif all(isinstance(value, int) for value in values):
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
