@@ -15,6 +15,7 @@ from agents.roles import Briefing, make_agent
 from agents.wire import BROADCAST, CHECKSUM_BYTES, DOWN_BODY, INTACT, STOP, TOPIC_BYTES, UP, Outgoing, encode
 
 _REJECTED = 3
+_TIME_EVERY = 17
 
 
 class Node:
@@ -24,6 +25,9 @@ class Node:
         self._sent = 0
         self._received = [0, 0, 0, 0]  # since the last frame sent: the three classes, then the rejected
         self._latencies = Histogram()
+        self._batches = process
+        self._untimed: list[bytes] = []
+        self._arrivals_s: list[float] = []
         self._stopped = False
 
     def start(self) -> list[bytes]:
@@ -35,8 +39,16 @@ class Node:
             return ()
         received = self._received
         messages: list[wire.Message] = []
-        now_s = arrivals_s[-1] if arrivals_s else 0.0
-        for at, frame in enumerate(frames):
+        now_s = 0.0
+        if arrivals_s:
+            now_s = arrivals_s[-1]
+            # Timing many frames at once is far cheaper. Agents take turns, so that no iteration bears it all.
+            self._batches += 1
+            if self._batches % _TIME_EVERY == 0:
+                self._time_broadcasts()
+            self._untimed += frames
+            self._arrivals_s += arrivals_s
+        for frame in frames:
             received[frame[TOPIC_BYTES]] += 1
             # The broker has checked all that it passes on, so a right checksum vouches for a body.
             if crc32(frame[DOWN_BODY:]) != INTACT:
@@ -45,12 +57,18 @@ class Node:
             message = unpackb(frame[DOWN_BODY:-CHECKSUM_BYTES], use_list=False)
             if message[0] == STOP:  # what follows on a shared topic is meant for the others
                 return self._stop(messages, now_s)
-            if now_s and message[0] == BROADCAST:
-                self._latencies.add(1e3 * (arrivals_s[at] - wire.DOWN.unpack_from(frame, TOPIC_BYTES)[1]))
             messages.append(message)
         return self._frames(self.agent.handle_all(messages), now_s)
 
+    def _time_broadcasts(self) -> None:
+        for frame, arrived_s in zip(self._untimed, self._arrivals_s, strict=True):
+            # The kind is the byte after the array's header.
+            if frame[DOWN_BODY + 1] == BROADCAST and crc32(frame[DOWN_BODY:]) == INTACT:
+                self._latencies.add(1e3 * (arrived_s - wire.DOWN.unpack_from(frame, TOPIC_BYTES)[1]))
+        self._untimed, self._arrivals_s = [], []
+
     def _stop(self, messages: list[wire.Message], now_s: float) -> list[bytes]:
+        self._time_broadcasts()
         self._stopped, counts = True, self._latencies.counts
         goodbye = wire.unaddressed(wire.GOODBYE, tuple(counts), tuple(counts.values()))
         return self._frames((*self.agent.handle_all(messages), goodbye), now_s)

@@ -44,6 +44,7 @@ class Broker:
         self._reception: Reception | None = None
         self._running_users: Ints = np.empty(0, np.int64)
         self._user_processes: list[int] = []
+        self._to_correct: list[tuple[int, float]] = []
         self._tick_topic_fits = False
         timeline.advance(1)
 
@@ -71,9 +72,9 @@ class Broker:
         if self._changed or roster.starting:
             unsure += self._take_stock()
         # Whoever is late, new or just resumed cannot assume that its last decision is what is on the air.
-        for user in sorted(set(unsure)):
-            if user < timeline.users and self.iteration > 1 and not roster.paused[user]:
-                roster.tell(user, (wire.ON_AIR, self.iteration, float(self.on_air.power_w[user])))
+        # It is told along with the broadcasts, which saves it a wake-up.
+        users = sorted(user for user in set(unsure) if user < timeline.users and not roster.paused[user])
+        self._to_correct = [(user, float(self.on_air.power_w[user])) for user in users if self.iteration > 1]
         if self.journal:
             self.journal.set_time(self.iteration, now_s)
         self.post.release_to_network(now_s if self._realtime else self.iteration - 1)
@@ -95,6 +96,9 @@ class Broker:
         if self.journal:
             self.journal.set_time(self.iteration, now_s)
         if new_letters:
+            for user, power_w in self._to_correct:
+                self.roster.tell(user, (wire.ON_AIR, self.iteration, power_w))
+            self._to_correct = []
             self.post.dispatch(now_s)
         self.post.release_to_users(now_s if self._realtime else self.iteration)
         if self._realtime:
