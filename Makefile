@@ -8,7 +8,7 @@ demo: $(VENV)/installed
 	@$(BIN)/cellbus run paper-two-cell
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n 3 --dist worksteal
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -35,6 +35,6 @@ $(VENV)/installed: pyproject.toml | $(BIN)/python
 	@touch $@
 
 $(VENV)/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install -q -e ".[dev,cluster]"
+	$(BIN)/pip install -q $(PIP_FLAGS) -e ".[dev,cluster]"
 	@$(BIN)/python -m compileall -q agents broker cellbus topologies launch.py
 	@touch $@ $(VENV)/installed

@@ -11,8 +11,10 @@ from pathlib import Path
 import psutil
 import pytest
 import tomli_w
+from click.testing import CliRunner
 
 import cellbus
+import launch
 from cellbus.runner import Monitor, run_topology
 
 ROOT = Path(__file__).parents[1]
@@ -64,6 +66,11 @@ def write(tables, name="net.toml"):
 
 
 def cli(*arguments, status=0, **options):
+    """Run the command line. What starts no agent is called in this process, which saves the imports."""
+    if not options and (status == 2 or arguments[0] in ("check", "solve", "list", "new", "report")):
+        done = CliRunner().invoke(launch.cli, list(map(str, arguments)), catch_exceptions=False)
+        assert done.exit_code == status, done.stderr
+        return done
     done = subprocess.run([*LAUNCH, *map(str, arguments)], capture_output=True, text=True, timeout=110, **options)
     assert done.returncode == status, done.stderr
     assert status == 1 or "Traceback" not in done.stderr

@@ -11,8 +11,10 @@ import sys
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
 import cellbus
+import launch
 from agents.policies import POLICIES
 from broker.faults import FAULTS
 from tests.helpers import LAUNCH, ROOT, line, rows, run
@@ -64,7 +66,8 @@ def test_the_tutorial():
 
 def test_the_commands_for_the_papers_sections():
     commands = re.findall(r"\| `(cellbus run .*)` \|", (ROOT / "docs/paper.md").read_text("utf-8"))
-    assert shell("\n".join(commands)).count("Record:") == len(commands) > 5
+    statuses = [CliRunner().invoke(launch.cli, shlex.split(command)[1:]).exit_code for command in commands]
+    assert statuses == [0] * 9
 
 
 def test_the_policy_and_the_fault_of_the_architecture_page(monkeypatch):

@@ -70,8 +70,8 @@ def test_check_and_report_run_no_code():
     cli("run", file, "--out", "out")
     Path("ran").unlink()
     Path("out/result.json").unlink()
-    cli("check", file)
-    cli("report", "out")
+    cli("check", file, cwd=".")  # in a process of its own, where no earlier import could hide it
+    cli("report", "out", cwd=".")
     assert not Path("ran").exists()
 
 

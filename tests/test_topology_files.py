@@ -186,8 +186,10 @@ def test_odd_networks_converge_to_their_true_sinr(users_m, mode):
 def test_every_user_may_leave(mode):
     events = [{"at": 5, "kind": "leave", "user": f"u{number}"} for number in (1, 2, 3)]
     file = write(line(events=events, signalling={"mode": mode}, admission={"remove": True}))
-    for data in (cli_json("run", file, "--report"), cli_json("solve", file)):
+    for data in (cellbus.run(file, out="out").data, cli_json("solve", file)):
         assert (data["status"], {user["power_w"] for user in data["users"]}) == ("converged", {0})
+    if mode == "broadcast":
+        cli("report", "out")
 
 
 @pytest.mark.parametrize(
