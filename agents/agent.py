@@ -1,6 +1,6 @@
 """What every agent offers to the node that carries it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from agents.wire import Message, Outgoing
 
@@ -14,9 +14,12 @@ class Agent:
     def start(self) -> Sequence[Outgoing]:
         return ()
 
-    def handle_all(self, messages: Sequence[Message]) -> Sequence[Outgoing]:
-        """Take messages in order. The reply to a tick or an antenna reading ends with TRANSMIT or DONE."""
-        return [reply for message in messages for reply in self.handle(message)]
+    def handle_all(self, messages: Sequence[Message]) -> Iterable[Outgoing]:
+        """Take messages in order. The reply to a tick or an antenna reading ends with TRANSMIT or DONE.
+
+        Lazy, so that each reply is stamped with its own iteration when several have piled up.
+        """
+        return (reply for message in messages for reply in self.handle(message))
 
     def handle(self, message: Message) -> Sequence[Outgoing]:
         return ()

@@ -4,7 +4,8 @@ An agent wakes with cold caches, so each function that it passes through costs s
 That is why frames are taken in batches, in one plain loop.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from zlib import crc32
 
 from msgpack import unpackb
@@ -71,9 +72,9 @@ class Node:
         self._time_broadcasts()
         self._stopped, counts = True, self._latencies.counts
         goodbye = wire.unaddressed(wire.GOODBYE, tuple(counts), tuple(counts.values()))
-        return self._frames((*self.agent.handle_all(messages), goodbye), now_s)
+        return self._frames(chain(self.agent.handle_all(messages), [goodbye]), now_s)
 
-    def _frames(self, out: Sequence[Outgoing], now_s: float) -> list[bytes]:
+    def _frames(self, out: Iterable[Outgoing], now_s: float) -> list[bytes]:
         agent, received, frames = self.agent, self._received, []
         for message, user, station in out:
             self._sent += 1

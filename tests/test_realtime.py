@@ -5,6 +5,9 @@ from pathlib import Path
 import pytest
 
 import cellbus
+from agents import wire
+from agents.node import Node
+from broker.briefings import Briefings
 from tests.helpers import assert_balanced, cli, line, plain_equilibrium, rows, run, two_cells, write
 
 USERS_M = (110, 130, 210, 390, 410)
@@ -53,3 +56,10 @@ def test_nobody_waits_for_a_slow_user_and_the_overload_is_reported():
     assert "did not keep up" in cli("run", write(tables), "--out", "out", start_new_session=True).stderr
     messages = cellbus.open_record("out").messages
     assert (messages["signalling"].sent, messages["signalling"].delivered) == (40, 120)
+
+
+def test_a_station_that_has_fallen_behind_stamps_each_broadcast_with_its_own_iteration():
+    node = Node(1, Briefings(cellbus.build(line())).station(0))
+    envelope = wire.own_topic(1) + wire.DOWN.pack(wire.AIR, 0.0)
+    replies = node.receive([envelope + wire.encode((wire.ANTENNA, at, 1e-9, 3)) for at in (4, 5)], [1.0, 1.0])
+    assert [wire.UP.unpack_from(reply)[2] for reply in replies] == [4, 4, 5, 5]  # a broadcast and a "done" each
