@@ -64,6 +64,7 @@ class Realtime(Lockstep):
         broker.tick()
         self.pump.flush()
         meanwhile()
+        self._serve(0.0)  # even an iteration that is already over must read what has come
         while (late := self._anyone_owes()) and (left_s := ends_s - time.monotonic()) > 0:
             if len(roster.owing) > A_CROWD and broker.post.to_users.next_due > ends_s:
                 time.sleep(min(GATHER_S, left_s))

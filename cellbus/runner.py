@@ -142,10 +142,8 @@ class _Run:
                 may_end = not run.iterations and state.iteration >= broker.timeline.last_change
                 done = state.iteration == self._topology.last_iteration or (may_end and observe().verdict)
                 ending = done or self._interrupted()
-                self._backlog = (
-                    observe,
-                    None if ending else broker.ledger.since_last(),
-                )  # the last row awaits the farewells
+                # The last row of counts awaits the farewells.
+                self._backlog = observe, None if ending else broker.ledger.since_last()
                 previous_s, mark_s = mark_s, time.perf_counter()
                 self._durations.add(1e3 * (mark_s - previous_s))
                 if ending:

@@ -63,3 +63,8 @@ def test_a_station_that_has_fallen_behind_stamps_each_broadcast_with_its_own_ite
     envelope = wire.own_topic(1) + wire.DOWN.pack(wire.AIR, 0.0)
     replies = node.receive([envelope + wire.encode((wire.ANTENNA, at, 1e-9, 3)) for at in (4, 5)], [1.0, 1.0])
     assert [wire.UP.unpack_from(reply)[2] for reply in replies] == [4, 4, 5, 5]  # a broadcast and a "done" each
+
+
+def test_an_iteration_too_short_to_finish_still_makes_progress():
+    result = run(line(run=REALTIME | {"iteration_ms": 0.001}))
+    assert (result.status, "did not keep up" in result.data["warnings"][-1]) == ("converged", True)
