@@ -87,7 +87,7 @@ class RunProgress(Monitor):
 
     def iterated(self, seen: Observation, row: IterationRow, broker: Broker) -> None:
         if self._watch and row.equilibrium_error is not None:
-            self._errors = [*self._errors[-59:], row.equilibrium_error]
+            self._errors = [*self._errors[-49:], row.equilibrium_error]
         if self._watch:
             self._screen.draw(lambda: self._dashboard(seen, row, broker))
         elif self._screen.terminal:
