@@ -5,17 +5,19 @@ it, and the convenience layer touches many.
 """
 
 import os
+import sys
 from time import monotonic
 from typing import Any, NoReturn
 
 import zmq
 from zmq.backend import Context, Socket
 
-from agents import wire
+from agents import scheduling, wire
 from agents.node import Node
 
 _SUB, _PUSH, _SUBSCRIBE, _EVENTS = map(int, (zmq.SUB, zmq.PUSH, zmq.SUBSCRIBE, zmq.EVENTS))
-_ORPHAN_CHECK_MS = 20_000
+# On Linux the kernel ends an orphan, and a wait without a limit needs no timer.
+_ORPHAN_CHECK_MS = -1 if sys.platform == "linux" else 20_000
 
 
 def socket_options(secret: bytes | None) -> list[tuple[int, int | bytes]]:
@@ -42,6 +44,8 @@ def serve(node: Node, process: int, topics: list[bytes], bus: dict[str, Any]) ->
     # The broker takes the agent's own topic as proof of all its subscriptions, so that one goes last.
     for topic in (*topics, wire.own_topic(process)):
         inbox.set(_SUBSCRIBE, topic)
+    if bus["crowd"]:
+        scheduling.make_other_threads_wait()
     for reply in node.start():
         outbox.send(reply)
     frames: list[bytes] = []

@@ -15,6 +15,8 @@ from agents.histogram import Histogram
 from agents.roles import Briefing, make_agent
 from agents.wire import BROADCAST, CHECKSUM_BYTES, DOWN_BODY, INTACT, STOP, TOPIC_BYTES, UP, Outgoing, encode
 
+_BODY, _PACKED = slice(DOWN_BODY, None), slice(DOWN_BODY, -CHECKSUM_BYTES)
+_pack_envelope = UP.pack
 _REJECTED = 3
 _TIME_EVERY = 17
 
@@ -52,10 +54,10 @@ class Node:
         for frame in frames:
             received[frame[TOPIC_BYTES]] += 1
             # The broker has checked all that it passes on, so a right checksum vouches for a body.
-            if crc32(frame[DOWN_BODY:]) != INTACT:
+            if crc32(frame[_BODY]) != INTACT:
                 received[_REJECTED] += 1
                 continue
-            message = unpackb(frame[DOWN_BODY:-CHECKSUM_BYTES], use_list=False)
+            message = unpackb(frame[_PACKED], use_list=False)
             if message[0] == STOP:  # what follows on a shared topic is meant for the others
                 return self._stop(messages, now_s)
             messages.append(message)
@@ -64,7 +66,7 @@ class Node:
     def _time_broadcasts(self) -> None:
         for frame, arrived_s in zip(self._untimed, self._arrivals_s, strict=True):
             # The kind is the byte after the array's header.
-            if frame[DOWN_BODY + 1] == BROADCAST and crc32(frame[DOWN_BODY:]) == INTACT:
+            if frame[DOWN_BODY + 1] == BROADCAST and crc32(frame[_BODY]) == INTACT:
                 self._latencies.add(1e3 * (arrived_s - wire.DOWN.unpack_from(frame, TOPIC_BYTES)[1]))
         self._untimed, self._arrivals_s = [], []
 
@@ -80,7 +82,7 @@ class Node:
             self._sent += 1
             signalling, air, control, rejected = received
             received[0] = received[1] = received[2] = received[3] = 0
-            envelope = UP.pack(
+            envelope = _pack_envelope(
                 self._process,
                 self._sent,
                 agent.iteration,

@@ -17,6 +17,7 @@ from typing import Any, NoReturn
 
 import msgpack
 
+from agents import scheduling
 from agents.driver import serve
 from agents.node import Node
 from agents.policies.custom import PolicyError, load_module
@@ -41,7 +42,7 @@ class Nursery:
         self._pids: dict[int, int] = {}  # process -> pid, until it is reaped, so never a reused pid
         self._processes: dict[int, int] = {}
         self._bus: dict[str, Any] = {}
-        self._cores = [{core} for core in os.sched_getaffinity(0)] if sys.platform == "linux" else []
+        self._cores = scheduling.cores()
 
     def run(self) -> None:
         orders = msgpack.Unpacker(max_buffer_size=0)
@@ -99,8 +100,7 @@ class Nursery:
             os.close(self._line)
             if sys.platform == "linux":
                 _prctl(_PR_SET_PDEATHSIG, _SIGKILL)  # ends even a stopped agent if the nursery is killed
-                # On one core, ZeroMQ's I/O thread hands a message to the agent without waking another.
-                os.sched_setaffinity(0, self._cores[(self._pid + process) % len(self._cores)])
+                scheduling.keep_to(self._cores[(self._pid + process) % len(self._cores)])
             if os.getppid() == self._pid:
                 serve(Node(process, briefing), process, topics, self._bus)
         except BaseException as error:

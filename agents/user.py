@@ -1,6 +1,8 @@
 """A user that steers itself by its stations' broadcasts."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf
 
 from agents import wire
 from agents.agent import Agent
@@ -28,6 +30,19 @@ class Radio(Agent):
         return (TRANSMIT, self.power_w, self.rate_bps, self.station), -1, -1
 
 
+@dataclass(slots=True)
+class _Link:
+    """A station that the user hears, and its newest reading."""
+
+    gain: float
+    measured: int = 0  # the iteration of the reading; 0 while there is none
+    arrived: int = 0
+    sum_w: float = 0.0
+    own_w: float = 0.0  # the user's share of that sum
+    broadcast: Message = ()
+    effective_w: float = inf  # R of equation (3) at the last decision
+
+
 class User(Radio):
     """It has its gains from the pilots, or in unicast mode from the stations (Section V-B)."""
 
@@ -35,36 +50,28 @@ class User(Radio):
         super().__init__(settings, station)
         self.gains: dict[int, float] = {}
         self._quantise_db, self._history = quantise_db, history
+        self._subtracts_current = settings.own_signal == "current"
         self._first_iteration = 1
         self._on_air_w, self._on_air_told = self.power_w, 0
         self._past: dict[int, tuple[float, dict[int, float]]] = {}  # iteration -> own power and gains
-        # By station. They are kept apart so that a decision needs no Python loop.
-        self._measured: dict[int, int] = {}
-        self._arrived: dict[int, int] = {}
-        self._readings: dict[int, tuple[float, float, Message]] = {}  # sum, own share of it, the broadcast
-        self._effective_w: dict[int, float] = {}
-        self._told: dict[int, dict[int, float]] = {}  # iteration -> gain, in unicast mode
-        self._gains_changed = False
+        self._links: dict[int, _Link] = {}
+        self._told: dict[int, dict[int, float]] = {}  # station -> iteration -> gain, in unicast mode
 
     def handle_all(self, messages: Sequence[Message]) -> Sequence[Outgoing]:
-        newest, noise_w, ticked = self._measured, self.settings.noise_w, False
+        ticked = False
         for message in messages:
             if message[0] == BROADCAST:
-                station, measured, sum_w = message[1], message[2], message[3]
-                gain = self.gains.get(station)
-                if not gain or measured <= newest.get(station, 0):
+                link, measured = self._links.get(message[1]), message[2]
+                if link is None or measured <= link.measured:
                     continue
-                own_w = gain * self._on_air_w
-                if measured <= self.iteration or measured < self._first_iteration or self._told:
-                    own_w = self._own_signal_w(station, measured)
-                    if own_w < 0:
-                        continue
-                if self._quantise_db:
-                    sum_w = 10 ** (sum_w * self._quantise_db / 10)
-                newest[station], self._arrived[station] = measured, self.iteration + 1
-                self._readings[station] = (sum_w, own_w, message)
-                others_w = sum_w - own_w
-                self._effective_w[station] = (others_w if others_w > noise_w else noise_w) / gain
+                if measured > self.iteration and measured >= self._first_iteration and not self._told:
+                    link.own_w = link.gain * self._on_air_w
+                elif (own_w := self._own_signal_w(message[1], measured)) >= 0:
+                    link.own_w = own_w
+                else:
+                    continue
+                link.sum_w = 10 ** (message[3] * self._quantise_db / 10) if self._quantise_db else message[3]
+                link.measured, link.arrived, link.broadcast = measured, self.iteration + 1, message
             elif message[0] == TICK:
                 if self._history or message[1] > self.iteration + 1:
                     self._remember(message[1])
@@ -83,8 +90,8 @@ class User(Radio):
     def handle(self, message: Message) -> Sequence[Outgoing]:
         kind = message[0]
         if kind == wire.PILOT:
-            self.gains, self._gains_changed = dict(zip(message[1], message[2], strict=True)), True
-            self._forget([station for station in self._readings if station not in self.gains])
+            self.gains = dict(zip(message[1], message[2], strict=True))
+            self._links = {station: self._link(station, gain) for station, gain in self.gains.items()}
         elif kind == wire.GAIN:
             self._note_gain(*message[1:])
         elif kind == wire.ON_AIR:
@@ -96,6 +103,11 @@ class User(Radio):
         elif kind == wire.REMOVE:
             self.power_w = 0.0
         return ()
+
+    def _link(self, station: int, gain: float) -> _Link:
+        link = self._links.get(station) or _Link(gain)
+        link.gain = gain
+        return link
 
     def _own_signal_w(self, station: int, measured: int) -> float:
         """The user's share of a sum measured in that iteration; negative if that is older than its history."""
@@ -111,42 +123,43 @@ class User(Radio):
         if len(told) > self._history + 1:
             del told[min(told)]
         if gain != self.gains.get(station) and measured == max(told):
-            self.gains[station], self._gains_changed = gain, True
+            self.gains[station], self._links[station] = gain, self._link(station, gain)
 
     def _remember(self, iteration: int) -> None:
         if iteration > self.iteration + 1:
             # After a pause or a late start: nothing changed meanwhile, and what has just arrived is fresh.
             kept = range(max(iteration - self._history, self._first_iteration), iteration)
             self._past = {past: self._past.get(past, (self._on_air_w, self.gains)) for past in kept}
-            self._arrived.update({at: iteration for at, arrived in self._arrived.items() if arrived > self.iteration})
+            for link in self._links.values():
+                if link.arrived > self.iteration:
+                    link.arrived = iteration
         self._past[iteration] = (self._on_air_w, self.gains)
         self._past.pop(iteration - self._history, None)
 
-    def _forget(self, stations: list[int]) -> None:
-        for station in stations:
-            del self._measured[station], self._arrived[station], self._readings[station], self._effective_w[station]
-
     def _decide(self) -> None:
-        own, player, effective_w = self.settings, self.player, self._effective_w
-        silent_since = self.iteration - own.station_timeout
-        self.informed_to = min(self._measured.values()) if effective_w else 0
-        if self.informed_to <= silent_since:  # else none can be silent: a reading arrives after it was measured
-            self._forget([station for station, arrived in self._arrived.items() if arrived <= silent_since])
-            self.informed_to = min(self._measured.values(), default=0)
-        if not effective_w:
+        links, player, noise_w = self._links, self.player, self.settings.noise_w
+        silent_since = self.iteration - self.settings.station_timeout
+        oldest, least_w = 0, inf
+        for link in links.values():
+            if link.arrived <= silent_since or not link.measured:
+                link.measured = 0
+                continue
+            others_w = link.sum_w - (link.gain * self.power_w if self._subtracts_current else link.own_w)
+            link.effective_w = effective_w = (others_w if others_w > noise_w else noise_w) / link.gain
+            if effective_w < least_w:
+                least_w = effective_w
+            if link.measured < oldest or not oldest:
+                oldest = link.measured
+        self.informed_to = oldest
+        if not oldest:
             return
-        if self._gains_changed or own.own_signal == "current":
-            self._recompute()
-        station = self.station = player.choose(effective_w, self.station)
-        gain = self.gains[station]
-        users, surcharge = self._readings[station][2][4:] or (1, 0.0)
-        price = player.price(surcharge, users or 1, gain)
+        serving = links.get(self.station)
+        if serving is None or not serving.measured or serving.effective_w > least_w:
+            heard_w = {station: it.effective_w for station, it in links.items() if it.measured}
+            self.station = player.choose(heard_w, self.station)
+        link = links[self.station]
+        users, surcharge = link.broadcast[4:] or (1, 0.0)
+        price = player.price(surcharge, users or 1, link.gain)
         self.power_w, self.rate_bps = player.move(
-            View(effective_w[station], gain, price, self.power_w, self.rate_bps, self.iteration)
+            View(link.effective_w, link.gain, price, self.power_w, self.rate_bps, self.iteration)
         )
-
-    def _recompute(self) -> None:
-        own, self._gains_changed = self.settings, False
-        for station, (sum_w, matched_w, _) in self._readings.items():
-            own_w = matched_w if own.own_signal == "matched" else self.gains[station] * self.power_w
-            self._effective_w[station] = max(sum_w - own_w, own.noise_w) / self.gains[station]

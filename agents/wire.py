@@ -74,6 +74,7 @@ DOWN_BODY = TOPIC_BYTES + DOWN.size
 UP = struct.Struct("<IQIiiIIIIId")
 
 CHECKSUM_BYTES = 4
+_pack_checksum = struct.Struct("<I").pack
 INTACT = 0x2144DF1C  # the CRC-32 of any bytes followed by their own CRC-32
 _pack = Packer().pack  # never releases the GIL, so threads may share it
 _TYPES = {"i": int, "f": float, "b": bool, "I": tuple, "F": tuple}
@@ -100,7 +101,7 @@ def own_topic(process: int) -> bytes:
 
 def encode(message: Message) -> bytes:
     packed: bytes = _pack(message)
-    return packed + crc32(packed).to_bytes(CHECKSUM_BYTES, "little")
+    return packed + _pack_checksum(crc32(packed))
 
 
 def decode(body: bytes) -> Message:

@@ -1,6 +1,7 @@
 """The physics: what each antenna receives, and each user's true interference and SINR."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -33,18 +34,23 @@ class Transmitters:
 
 class Reception:
     def __init__(self, gains: Floats, power_w: Floats, noise_w: float) -> None:
-        self.gains = gains
-        received_w = gains * power_w[:, None]
+        self.gains, self._noise_w = gains, noise_w
+        self._received_w = gains * power_w[:, None]
         # Not a matrix product: BLAS picks its order of summation by processor and thread count.
-        self.sums_w: Floats = received_w.sum(axis=0) + noise_w
+        self.sums_w: Floats = self._received_w.sum(axis=0) + noise_w
+
+    @cached_property
+    def effective_w(self) -> Floats:
+        """R of equation (3), for each user and station. Left for later, since the stations wait for the sums."""
+        received_w = self._received_w
+        del self._received_w
         others_w = self.sums_w - received_w
         # Where one user drowns all others, the subtraction loses their digits: add them up afresh.
         for station in np.flatnonzero(others_w.min(axis=0) < _CANCELS_BELOW * self.sums_w):
             user = received_w[:, station].argmax()
-            others_w[user, station] = np.delete(received_w[:, station], user).sum() + noise_w
-        others_w /= gains
-        self.effective_w: Floats = others_w
-        """R of equation (3), for each user and station."""
+            others_w[user, station] = np.delete(received_w[:, station], user).sum() + self._noise_w
+        others_w /= self.gains
+        return others_w
 
     def sinr(self, on_air: Transmitters, radio: Radio, stations_alive: Mask) -> Floats:
         effective_w = self.effective_w[np.arange(len(on_air.station)), on_air.station]

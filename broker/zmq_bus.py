@@ -8,6 +8,7 @@ import zmq
 
 from agents import wire
 from agents.driver import socket_options
+from agents.scheduling import is_crowd
 from broker.bus import Notice
 from broker.roster import Order
 from broker.supervisor import Supervisor
@@ -33,14 +34,14 @@ class ZmqBus:
                 self._bind(kind, "tcp://127.0.0.1:*" if self._secret else f"ipc://{self._supervisor.folder}/{name}")
                 for kind, name in ((zmq.XPUB, "down"), (zmq.PULL, "up"))
             )
-            addresses = {
+            bus = {
                 "down": self._down.get_string(zmq.LAST_ENDPOINT),
                 "up": self._up.get_string(zmq.LAST_ENDPOINT),
+                "options": socket_options(self._secret),
+                "realtime": topology.run.clock == "realtime",
+                "crowd": is_crowd(len(topology.user_names) + len(topology.station_names)),
             }
-            realtime = topology.run.clock == "realtime"
-            self._supervisor.order(
-                [("bus", {**addresses, "options": socket_options(self._secret), "realtime": realtime})]
-            )
+            self._supervisor.order([("bus", bus)])
             self._cleanup = cleanup.pop_all()
 
     def send(self, orders: list[Order], frames: list[bytes]) -> None:
