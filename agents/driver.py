@@ -52,26 +52,29 @@ def serve(node: Node, process: int, topics: list[bytes], bus: dict[str, Any]) ->
     arrivals_s: list[float] = []
     while os.getppid() == nursery:
         try:
-            _pump(node, inbox, outbox, bus["realtime"], frames, arrivals_s)
+            _pump(node, inbox, outbox, bus["period_s"], frames, arrivals_s)
         except zmq.Again:
             continue
     os._exit(1)
 
 
 def _pump(
-    node: Node, inbox: Socket, outbox: Socket, realtime: bool, frames: list[bytes], arrivals_s: list[float]
+    node: Node, inbox: Socket, outbox: Socket, period_s: float | None, frames: list[bytes], arrivals_s: list[float]
 ) -> None:
+    """`period_s` is the length of an iteration in realtime, and None in lockstep."""
     recv, send, receive = inbox.recv, outbox.send, node.receive
-    class_at, signalling = wire.TOPIC_BYTES, wire.SIGNALLING
+    class_at, signalling, sent_s = wire.TOPIC_BYTES, wire.SIGNALLING, wire.SENT_S.unpack_from
     while True:
         frames.append(frame := recv())
-        if realtime:
+        if period_s:
             arrivals_s.append(monotonic())
         if frame[class_at] == signalling:  # it is acted on at the next tick
             continue
-        while realtime and inbox.get(_EVENTS):  # an agent that has fallen behind catches up in one go
-            frames.append(recv())
-            arrivals_s.append(monotonic())
+        # An agent that has fallen behind catches up in one go. Asking the socket is dear, so the others do not.
+        if period_s and arrivals_s[-1] - sent_s(frame)[0] > period_s:
+            while inbox.get(_EVENTS):
+                frames.append(recv())
+                arrivals_s.append(monotonic())
         for reply in receive(frames, arrivals_s):
             send(reply)
         frames.clear()

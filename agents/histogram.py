@@ -1,9 +1,9 @@
 """Durations to within 0.5%, in memory that does not grow with their number."""
 
 from collections.abc import Iterable
-from math import exp, log
+from math import floor, log2
 
-_BINS_PER_E_FOLD = 200
+_BINS_PER_OCTAVE = 139
 _SHORTEST_MS = 1e-3
 
 
@@ -12,8 +12,13 @@ class Histogram:
         self.counts: dict[int, int] = {}
 
     def add(self, duration_ms: float) -> None:
-        at = round(_BINS_PER_E_FOLD * log(max(duration_ms, _SHORTEST_MS)))
-        self.counts[at] = self.counts.get(at, 0) + 1
+        self.add_all((duration_ms,))
+
+    def add_all(self, durations_ms: Iterable[float]) -> None:
+        counts = self.counts
+        for duration_ms in durations_ms:
+            at = floor(_BINS_PER_OCTAVE * log2(duration_ms if duration_ms > _SHORTEST_MS else _SHORTEST_MS) + 0.5)
+            counts[at] = counts.get(at, 0) + 1
 
     def merge(self, bins: Iterable[int], counts: Iterable[int]) -> None:
         for at, count in zip(bins, counts, strict=False):
@@ -24,5 +29,5 @@ class Histogram:
         for at in sorted(self.counts):
             remaining -= self.counts[at]
             if remaining <= 0:
-                return exp(at / _BINS_PER_E_FOLD)
+                return float(2 ** (at / _BINS_PER_OCTAVE))
         return None

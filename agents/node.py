@@ -16,6 +16,7 @@ from agents.roles import Briefing, make_agent
 from agents.wire import BROADCAST, CHECKSUM_BYTES, DOWN_BODY, INTACT, STOP, TOPIC_BYTES, UP, Outgoing, encode
 
 _BODY, _PACKED = slice(DOWN_BODY, None), slice(DOWN_BODY, -CHECKSUM_BYTES)
+_KIND_AT = DOWN_BODY + 1  # the byte after the array's header
 _pack_envelope = UP.pack
 _REJECTED = 3
 _TIME_EVERY = 17
@@ -64,10 +65,14 @@ class Node:
         return self._frames(self.agent.handle_all(messages), now_s)
 
     def _time_broadcasts(self) -> None:
-        for frame, arrived_s in zip(self._untimed, self._arrivals_s, strict=True):
-            # The kind is the byte after the array's header.
-            if frame[DOWN_BODY + 1] == BROADCAST and crc32(frame[_BODY]) == INTACT:
-                self._latencies.add(1e3 * (arrived_s - wire.DOWN.unpack_from(frame, TOPIC_BYTES)[1]))
+        sent_s = wire.SENT_S.unpack_from
+        self._latencies.add_all(
+            [
+                1e3 * (arrived_s - sent_s(frame)[0])
+                for frame, arrived_s in zip(self._untimed, self._arrivals_s, strict=True)
+                if frame[_KIND_AT] == BROADCAST and crc32(frame[_BODY]) == INTACT
+            ]
+        )
         self._untimed, self._arrivals_s = [], []
 
     def _stop(self, messages: list[wire.Message], now_s: float) -> list[bytes]:

@@ -69,6 +69,7 @@ OWN_TOPIC_PREFIX = b"Z"
 # Towards an agent, after the topic: class, and when the origin sent it.
 DOWN = struct.Struct("<Bd")
 DOWN_BODY = TOPIC_BYTES + DOWN.size
+SENT_S = struct.Struct(f"<{TOPIC_BYTES + 1}xd")  # the time alone, from a whole frame
 # Towards the broker: process, frames sent so far, iteration, user, station; frames received since the last
 # one (three classes, and how many were rejected); the age of what the agent acts on; when it was sent.
 UP = struct.Struct("<IQIiiIIIIId")

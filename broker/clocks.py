@@ -47,19 +47,23 @@ class Realtime(Lockstep):
 
     def iterate(self, iteration: int, meanwhile: Callable[[], None]) -> None:
         broker, roster = self.broker, self.broker.roster
+        period_s = broker.topology.run.iteration_ms / 1e3
+        if iteration == 1:
+            self._send_first_pilots(period_s)
         self._rest()
-        period_s, now_s = broker.topology.run.iteration_ms / 1e3, time.monotonic()
         # A broker that has fallen behind lets the schedule slip; rushing would starve the agents further.
+        now_s = time.monotonic()
         slipped = now_s - self._begins_s > period_s / 2
         begins_s = now_s if slipped else self._begins_s
-        ends_s = self._begins_s = begins_s + period_s
+        halfway_s, ends_s = begins_s + period_s / 2, begins_s + period_s
+        self._begins_s = ends_s
 
         broker.prepare(iteration)
         broker.measure(now_s)
         # The broadcasts and the tick go out together: once all are in, and at the latest halfway through.
         network = set(roster.process_of[broker.timeline.users :]) - roster.starting
-        while not roster.owing.isdisjoint(network) and (left_s := ends_s - period_s / 2 - time.monotonic()) > 0:
-            self._serve(time.monotonic() + left_s, new_letters=False)
+        while not roster.owing.isdisjoint(network) and time.monotonic() < halfway_s:
+            self._serve(halfway_s, new_letters=False)
         broker.forward(time.monotonic())
         broker.tick()
         self.pump.flush()
@@ -78,6 +82,14 @@ class Realtime(Lockstep):
         self._drain()
         super().finish()
         self.broker.post.dispatch(time.monotonic())
+
+    def _send_first_pilots(self, period_s: float) -> None:
+        """They wake every agent once more, so they get a period of their own before the clock starts."""
+        self.broker.prepare(1)
+        self.broker.take_stock()
+        self._begins_s = time.monotonic() + period_s
+        while (left_s := self._begins_s - time.monotonic()) > 0:
+            self.pump.poll(left_s)
 
     def _rest(self) -> None:
         while time.monotonic() < self._begins_s:
@@ -99,8 +111,7 @@ class Realtime(Lockstep):
         self.broker.forward(time.monotonic())
 
     def _under_way(self) -> int:
-        held = sum(len(parcel.rows) for parcel in self.broker.post.held())
-        return sum(map(self.broker.ledger.unaccounted, range(3))) - held
+        return sum(map(self.broker.ledger.unaccounted, range(3))) - self.broker.post.held_count()
 
 
 CLOCKS = {"lockstep": Lockstep, "realtime": Realtime}

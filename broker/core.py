@@ -65,18 +65,38 @@ class Broker:
         self.on_air.power_w[~wanted[: timeline.users]] = 0.0
         self._spawn(np.flatnonzero(wanted & ~roster.alive))
 
+    def take_stock(self) -> list[int]:
+        """Bring new processes on the air and apply pauses. Return who has just begun to run."""
+        timeline, roster, users = self.timeline, self.roster, self.timeline.users
+        ran = roster.running
+        for account in roster.admit():
+            self._pilots.forget(account.agent)
+            self.informed_to[account.agent], self.surcharges[account.agent] = 0, 0.0
+            if account.first_transmission:
+                self._transmit(account.agent, account.first_transmission)
+        for agent in np.flatnonzero(roster.listening & (roster.paused != timeline.paused)).tolist():
+            roster.set_paused(agent, bool(timeline.paused[agent]))
+        self._changed, self._reception = False, None
+        self._running_users = np.flatnonzero(roster.running[:users])
+        self._user_processes = [roster.process_of[user] for user in self._running_users.tolist()]
+        self._tick_topic_fits = len(self._running_users) == np.count_nonzero(roster.alive[:users])
+        self.post.refresh_audiences()
+        self._pilots.send()
+        if timeline.controller is not None:
+            roster.tell(timeline.controller, (wire.CENSUS, np.flatnonzero(self.on_air.power_w).tolist()))
+        return np.flatnonzero(roster.running & ~ran).tolist()
+
     def measure(self, now_s: float) -> None:
         """Tell each station what its antenna receives."""
         timeline, roster = self.timeline, self.roster
+        self._set_time(now_s)
         unsure = [roster.accounts[process].agent for process in roster.owing if roster.accounts[process].serving]
         if self._changed or roster.starting:
-            unsure += self._take_stock()
+            unsure += self.take_stock()
         # Whoever is late, new or just resumed cannot assume that its last decision is what is on the air.
         # It is told along with the broadcasts, which saves it a wake-up.
         users = sorted(user for user in set(unsure) if user < timeline.users and not roster.paused[user])
         self._to_correct = [(user, float(self.on_air.power_w[user])) for user in users if self.iteration > 1]
-        if self.journal:
-            self.journal.set_time(self.iteration, now_s)
         self.post.release_to_network(now_s if self._realtime else self.iteration - 1)
 
         sums_w = self.reception().sums_w
@@ -93,8 +113,7 @@ class Broker:
 
     def forward(self, now_s: float, new_letters: bool = True) -> None:
         """Pass on the signalling handed in so far, and what has been held long enough."""
-        if self.journal:
-            self.journal.set_time(self.iteration, now_s)
+        self._set_time(now_s)
         if new_letters:
             for user, power_w in self._to_correct:
                 self.roster.tell(user, (wire.ON_AIR, self.iteration, power_w))
@@ -196,6 +215,11 @@ class Broker:
             self.removed.append(user)
             self._changed = True
 
+    def _set_time(self, now_s: float) -> None:
+        self.roster.now_s = now_s
+        if self.journal:
+            self.journal.set_time(self.iteration, now_s)
+
     def _ask(self, agent: int, message: Message) -> None:
         self.roster.tell(agent, message)
         self.roster.owing.add(self.roster.process_of[agent])
@@ -210,27 +234,6 @@ class Broker:
             heard = self.post.subscriptions[user] = timeline.hears[user]
             topics = [wire.EVERY_STATION] if heard.all() else [wire.station_topic(int(at)) for at in heard.nonzero()[0]]
             self.roster.spawn(user, [*topics, wire.EVERY_USER], self._briefings.user(user, station))
-
-    def _take_stock(self) -> list[int]:
-        """Bring new processes on the air and apply pauses. Return who has just begun to run."""
-        timeline, roster, users = self.timeline, self.roster, self.timeline.users
-        ran = roster.running
-        for account in roster.admit():
-            self._pilots.forget(account.agent)
-            self.informed_to[account.agent], self.surcharges[account.agent] = 0, 0.0
-            if account.first_transmission:
-                self._transmit(account.agent, account.first_transmission)
-        for agent in np.flatnonzero(roster.listening & (roster.paused != timeline.paused)).tolist():
-            roster.set_paused(agent, bool(timeline.paused[agent]))
-        self._changed, self._reception = False, None
-        self._running_users = np.flatnonzero(roster.running[:users])
-        self._user_processes = [roster.process_of[user] for user in self._running_users.tolist()]
-        self._tick_topic_fits = len(self._running_users) == np.count_nonzero(roster.alive[:users])
-        self.post.refresh_audiences()
-        self._pilots.send()
-        if timeline.controller is not None:
-            roster.tell(timeline.controller, (wire.CENSUS, np.flatnonzero(self.on_air.power_w).tolist()))
-        return np.flatnonzero(roster.running & ~ran).tolist()
 
     def _tell_served(self) -> None:
         ratios, on = self.sinr() / self.target_sinr, self.on_air.power_w > 0

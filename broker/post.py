@@ -43,6 +43,9 @@ class Post:
     def held(self) -> list[Parcel]:
         return [*self.to_users, *self.to_network]
 
+    def held_count(self) -> int:
+        return sum(len(parcel.rows) for parcel in self.held())
+
     def dispatch(self, now_s: float) -> None:
         """Decide the fate of the letters handed in so far, in an order that arrival cannot change."""
         letters, self.letters = self.letters, []

@@ -37,6 +37,8 @@ class Roster:
         self.names, self._ledger = names, ledger
         self.outbox: list[bytes] = []
         self.orders: list[Order] = []
+        self.now_s = 0.0
+        """The time that the broker's own messages bear."""
         self.accounts: dict[int, Account] = {}
         self.process_of = [0] * len(names)
         self.pids: list[int | None] = [None] * len(names)
@@ -131,4 +133,4 @@ class Roster:
     def _publish(self, topic: bytes, message: wire.Message, receivers: int) -> None:
         body, message_class = wire.encode(message), CLASS_OF[message[0]]
         self._ledger.send(message_class, len(body), receivers)
-        self.outbox.append(topic + wire.DOWN.pack(message_class, 0.0) + body)
+        self.outbox.append(topic + wire.DOWN.pack(message_class, self.now_s) + body)

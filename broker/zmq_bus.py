@@ -38,7 +38,7 @@ class ZmqBus:
                 "down": self._down.get_string(zmq.LAST_ENDPOINT),
                 "up": self._up.get_string(zmq.LAST_ENDPOINT),
                 "options": socket_options(self._secret),
-                "realtime": topology.run.clock == "realtime",
+                "period_s": topology.run.iteration_ms / 1e3 if topology.run.clock == "realtime" else None,
                 "crowd": is_crowd(len(topology.user_names) + len(topology.station_names)),
             }
             self._supervisor.order([("bus", bus)])

@@ -155,7 +155,7 @@ class _Run:
         if broker.journal:
             for parcel in broker.post.held():
                 broker.journal.note(parcel, "in_flight")
-        broker.ledger.check([sum(len(parcel.rows) for parcel in broker.post.held()), 0, 0])
+        broker.ledger.check([broker.post.held_count(), 0, 0])
         return (observe().verdict or "not_converged") if done else "interrupted"
 
     def _catch_up(self) -> None:
