@@ -7,6 +7,7 @@ from broker.core import Broker
 from broker.pump import A_CROWD, GATHER_S, Pump
 
 _MOST_UNDER_WAY = 200_000
+_LONGEST_LEAD_S = 1.0
 
 
 class Lockstep:
@@ -87,7 +88,7 @@ class Realtime(Lockstep):
         """They wake every agent once more, so they get a period of their own before the clock starts."""
         self.broker.prepare(1)
         self.broker.take_stock()
-        self._begins_s = time.monotonic() + period_s
+        self._begins_s = time.monotonic() + min(period_s, _LONGEST_LEAD_S)
         while (left_s := self._begins_s - time.monotonic()) > 0:
             self.pump.poll(left_s)
 

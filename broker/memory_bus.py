@@ -25,10 +25,12 @@ class MemoryBus:
         self._frames: deque[bytes] = deque()
         self._notices: list[Notice] = []
         self._errors: dict[int, str] = {}
+        self._user_of: dict[int, int] = {}
+        self._at_work = 0
 
     def send(self, orders: list[Order], frames: list[bytes]) -> None:
         if orders or frames:
-            guarded(self._topology, partial(self._carry_out, orders, frames))
+            guarded(self._topology, partial(self._carry_out, orders, frames), lambda: self._user_of.get(self._at_work))
 
     def next_frame(self) -> bytes | None:
         return self._frames.popleft() if self._frames else None
@@ -62,6 +64,8 @@ class MemoryBus:
                 self._attempt(process, node.receive, inbox, [time.monotonic()] * len(inbox) if self._realtime else [])
 
     def _spawn(self, process: int, topics: list[bytes], briefing: Briefing) -> list[bytes]:
+        if briefing["role"] not in ("station", "controller"):
+            self._user_of[process] = briefing["index"]
         self._nodes[process] = Node(process, briefing)
         for topic in (*topics, wire.own_topic(process)):
             self._subscribers[topic].append(process)
@@ -69,6 +73,7 @@ class MemoryBus:
         return self._nodes[process].start()
 
     def _attempt(self, process: int, step: Callable[..., Sequence[bytes]], *arguments: object) -> None:
+        self._at_work = process
         try:
             self._frames += step(*arguments)
         except PolicyError as error:

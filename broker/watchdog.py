@@ -18,8 +18,8 @@ _LOOK_EVERY_S = 0.1
 _ENTRIES = (CustomPolicy.respond.__code__, CustomPolicy.__init__.__code__)
 
 
-def guarded(topology: Topology, work: Callable[[], Answer]) -> Answer:
-    """Do the work; fail if one call of a policy in it outlasts `answer_timeout_s`."""
+def guarded(topology: Topology, work: Callable[[], Answer], at_work: Callable[[], int | None] = lambda: None) -> Answer:
+    """Do the work; fail if one call of a policy in it outlasts `answer_timeout_s`. `at_work` may know the user."""
     if not topology.runs_code:
         return work()
     outcome: Future[Answer] = Future()
@@ -41,16 +41,17 @@ def guarded(topology: Topology, work: Callable[[], Answer]) -> Answer:
         stuck_s = stuck_s + _LOOK_EVERY_S if call is not None and call is previous else 0.0
         if innermost and stuck_s >= topology.run.answer_timeout_s:
             raise RunError(
-                f"{_whose(innermost, topology)} has not returned for {topology.run.answer_timeout_s:g} s "
+                f"{_whose(innermost, topology, at_work())} has not returned for {topology.run.answer_timeout_s:g} s "
                 f"(run.answer_timeout_s). It is at:\n{traceback.format_stack(innermost, limit=1)[0].rstrip()}"
             )
     worker.join()
     return outcome.result()
 
 
-def _whose(frame: FrameType, topology: Topology) -> str:
-    moves = _enclosing(frame, (Players.moves.__code__,))
-    return f"the policy of {topology.user_names[moves.f_locals['user']]}" if moves else "a user's policy"
+def _whose(frame: FrameType, topology: Topology, user: int | None) -> str:
+    if moves := _enclosing(frame, (Players.moves.__code__,)):
+        user = moves.f_locals["user"]
+    return "a user's policy" if user is None else f"the policy of {topology.user_names[user]}"
 
 
 def _enclosing(frame: FrameType | None, functions: tuple[CodeType, ...]) -> FrameType | None:

@@ -2,6 +2,7 @@ import os
 import random
 import stat
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -79,6 +80,25 @@ def test_one_trace_on_every_transport():
     results = [run(random_network(5, 11, 15), transport) for transport in ("ipc", "ipc", "tcp", "memory")]
     for file in ("trace.csv", "messages.csv"):
         assert len({(result.folder / file).read_bytes() for result in results}) == 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems keep their default scheduling")
+@pytest.mark.parametrize(("users", "waiting"), [(3, 0), (20, 2)])
+def test_zeromq_threads_wait_their_turn_only_in_a_crowd(users, waiting):
+    cores, policies = os.sched_getaffinity(0), []
+
+    def look(iteration, broker):
+        agent = psutil.Process(broker.roster.pids[0])
+        policies[:] = [os.sched_getscheduler(agent.pid), *(os.sched_getscheduler(it.id) for it in agent.threads())]
+
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        tables = random_network(0, 2, users)
+        tables["run"]["iterations"] = 3
+        run_watched(tables, look)
+    finally:
+        os.sched_setaffinity(0, cores)
+    assert (policies[0], policies.count(os.SCHED_BATCH)) == (os.SCHED_OTHER, waiting)
 
 
 def test_the_first_station_is_a_seeded_draw():

@@ -54,7 +54,7 @@ def test_solve_names_them_too():
 
 @pytest.mark.parametrize(
     ("condition", "transport"),
-    [("in_user", "ipc"), ("True", "ipc"), ("view.iteration == 3", "ipc"), ("True", "memory")],
+    [("in_user", "ipc"), ("True", "ipc"), ("view.iteration == 3", "ipc"), ("view.iteration == 3", "memory")],
 )
 def test_a_policy_that_hangs_ends_the_run(condition, transport):
     file = policy(
@@ -62,7 +62,7 @@ def test_a_policy_that_hangs_ends_the_run(condition, transport):
     )
     errors = cli("run", file, status=1).stderr
     assert 'mine.py", line 6' in errors
-    assert "u2" in errors or transport == "memory"
+    assert "u2" in errors
 
 
 def test_check_and_report_run_no_code():

@@ -1,14 +1,18 @@
 """The wall clock. Nothing here may depend on how fast the machine is."""
 
+import math
 from pathlib import Path
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import cellbus
 from agents import wire
+from agents.histogram import Histogram
 from agents.node import Node
 from broker.briefings import Briefings
-from tests.helpers import assert_balanced, cli, line, plain_equilibrium, rows, run, two_cells, write
+from tests.helpers import assert_balanced, cli, line, plain_equilibrium, rows, run, run_watched, two_cells, wait_until, write
 
 USERS_M = (110, 130, 210, 390, 410)
 REALTIME = {"clock": "realtime", "iteration_ms": 5, "max_iterations": 10_000}
@@ -56,6 +60,39 @@ def test_nobody_waits_for_a_slow_user_and_the_overload_is_reported():
     assert "did not keep up" in cli("run", write(tables), "--out", "out", start_new_session=True).stderr
     messages = cellbus.open_record("out").messages
     assert (messages["signalling"].sent, messages["signalling"].delivered) == (40, 120)
+
+
+def test_a_user_that_has_fallen_behind_decides_once_for_the_ticks_that_it_finds():
+    Path("stuck.py").write_text(
+        "import os, sys, time, cellbus\n"
+        "class Stuck(cellbus.Policy):\n"
+        "    def respond(self, view):\n"
+        "        if 'numpy' not in sys.modules:\n"  # in the user's process
+        "            with open('decided', 'a') as log: print(view.iteration, file=log)\n"
+        "            while not os.path.exists('go'): time.sleep(0.001)\n"
+        "        return 0.1, 1000\n"
+    )
+
+    def release(iteration, broker):
+        if iteration == 10:
+            wait_until(Path("decided").exists, "the first decision")
+        if iteration == 40:
+            Path("go").touch()
+
+    tables = line(run=REALTIME | {"iterations": 45})
+    tables["users"][0]["policy"] = "stuck.py:Stuck"
+    assert_balanced(run_watched(tables, release))
+    decided = [int(iteration) for iteration in Path("decided").read_text().split()]
+    assert decided[-1] == 45
+    assert len(decided) < 30
+
+
+@given(st.lists(st.floats(0.01, 1e5), min_size=1), st.sampled_from([0.5, 0.99]))
+def test_a_quantile_is_within_half_a_percent(durations_ms, fraction):
+    histogram = Histogram()
+    histogram.add_all(durations_ms)
+    expected_ms = sorted(durations_ms)[math.ceil(fraction * len(durations_ms)) - 1]
+    assert histogram.quantile_ms(fraction) == pytest.approx(expected_ms, rel=5e-3)
 
 
 def test_a_station_that_has_fallen_behind_stamps_each_broadcast_with_its_own_iteration():

@@ -57,6 +57,19 @@ def test_a_silent_station_is_forgotten_and_the_power_held():
     assert user.informed_to == 0
 
 
+def test_a_forgotten_station_is_left_though_it_was_the_best():
+    user = new_user(station_timeout=2)
+    assert tick(user, 1, (0, 1, 1e-10), (1, 1, 5e-10))[1] == 0
+    assert [tick(user, iteration, (1, iteration, 5e-10))[1] for iteration in (2, 3)] == [0, 1]
+
+
+def test_a_new_pilot_keeps_the_readings_of_the_stations_still_heard():
+    user = new_user(bounds="clip")
+    tick(user, 1, (0, 1, 1e-10 + GAIN * 0.01), (1, 1, 4e-10 + GAIN * 0.01))
+    user.handle_all([(wire.PILOT, (1,), (2 * GAIN,))])
+    assert tick(user, 2) == (response(4e-10 / 2), 1)
+
+
 def test_a_late_user_is_told_what_was_on_the_air():
     user = new_user()
     first = [(wire.BROADCAST, 0, 1, 5e-10), (wire.TICK, 1), (wire.ON_AIR, 2, 0.01)]
