@@ -13,7 +13,18 @@ from msgpack import unpackb
 from agents import wire
 from agents.histogram import Histogram
 from agents.roles import Briefing, make_agent
-from agents.wire import BROADCAST, CHECKSUM_BYTES, DOWN_BODY, INTACT, STOP, TOPIC_BYTES, UP, Outgoing, encode
+from agents.wire import (
+    BROADCAST,
+    CHECKSUM_BYTES,
+    DOWN_BODY,
+    INTACT,
+    SIGNALLING,
+    STOP,
+    TOPIC_BYTES,
+    UP,
+    Outgoing,
+    encode,
+)
 
 _BODY, _PACKED = slice(DOWN_BODY, None), slice(DOWN_BODY, -CHECKSUM_BYTES)
 _KIND_AT = DOWN_BODY + 1  # the byte after the array's header
@@ -53,15 +64,19 @@ class Node:
             self._untimed += frames
             self._arrivals_s += arrivals_s
         for frame in frames:
-            received[frame[TOPIC_BYTES]] += 1
             # The broker has checked all that it passes on, so a right checksum vouches for a body.
             if crc32(frame[_BODY]) != INTACT:
+                received[frame[TOPIC_BYTES]] += 1
                 received[_REJECTED] += 1
                 continue
-            message = unpackb(frame[_PACKED], use_list=False)
-            if message[0] == STOP:  # what follows on a shared topic is meant for the others
-                return self._stop(messages, now_s)
-            messages.append(message)
+            messages.append(unpackb(frame[_PACKED], use_list=False))
+            if frame[TOPIC_BYTES]:  # not signalling, which is counted in one go
+                received[frame[TOPIC_BYTES]] += 1
+                received[SIGNALLING] -= 1
+                if messages[-1][0] == STOP:  # what follows on a shared topic is meant for the others
+                    received[SIGNALLING] += len(messages)
+                    return self._stop(messages[:-1], now_s)
+        received[SIGNALLING] += len(messages)
         return self._frames(self.agent.handle_all(messages), now_s)
 
     def _time_broadcasts(self) -> None:

@@ -56,8 +56,41 @@ class User(Radio):
         self._past: dict[int, tuple[float, dict[int, float]]] = {}  # iteration -> own power and gains
         self._links: dict[int, _Link] = {}
         self._told: dict[int, dict[int, float]] = {}  # station -> iteration -> gain, in unicast mode
+        self._plain_length = -1  # the messages in a plain round, if this user can have one
+        self._unfiled: Sequence[Message] = ()
+        self._unfiled_on_air_w = 0.0
 
     def handle_all(self, messages: Sequence[Message]) -> Sequence[Outgoing]:
+        """A short cut for `_play` in a plain round: each station's bare sum on time, the tick, and no handover.
+
+        Such a round replaces every reading, so it need not be filed unless a round of another kind follows.
+        """
+        own, iteration, on_air_w = self.settings, self.iteration + 1, self._on_air_w
+        if len(messages) != self._plain_length or messages[-1] != (TICK, iteration):
+            return self._play(messages)
+        least_w, best, place, noise_w = inf, None, 0, own.noise_w
+        for station, gain in self.gains.items():
+            message = messages[place]
+            if message[0] != BROADCAST or message[1] != station or message[2] != iteration or len(message) > 4:
+                return self._play(messages)
+            others_w = message[3] - gain * on_air_w
+            effective_w = (others_w if others_w > noise_w else noise_w) / gain
+            if effective_w < least_w:
+                least_w, best = effective_w, station
+            place += 1  # noqa: SIM113 (enumerate is dear on cold caches)
+        if best != self.station or not self.power_w or self._held_at == iteration or self._on_air_told >= iteration:
+            return self._play(messages)
+        if self._history:
+            self._remember(iteration)
+        self.iteration = self.informed_to = iteration
+        self._unfiled, self._unfiled_on_air_w = messages, on_air_w
+        view = View(least_w, self.gains[best], own.price, self.power_w, self.rate_bps, iteration)
+        self.power_w, self.rate_bps = self.player.move(view)
+        self._on_air_w = self.power_w
+        return (((TRANSMIT, self.power_w, self.rate_bps, best), -1, -1),)
+
+    def _play(self, messages: Sequence[Message]) -> Sequence[Outgoing]:
+        self._file_plain_round()
         ticked = False
         for message in messages:
             if message[0] == BROADCAST:
@@ -92,6 +125,8 @@ class User(Radio):
         if kind == wire.PILOT:
             self.gains = dict(zip(message[1], message[2], strict=True))
             self._links = {station: self._link(station, gain) for station, gain in self.gains.items()}
+            if not (self._quantise_db or self._subtracts_current) and self.settings.price_rule == "constant":
+                self._plain_length = len(self.gains) + 1
         elif kind == wire.GAIN:
             self._note_gain(*message[1:])
         elif kind == wire.ON_AIR:
@@ -103,6 +138,13 @@ class User(Radio):
         elif kind == wire.REMOVE:
             self.power_w = 0.0
         return ()
+
+    def _file_plain_round(self) -> None:
+        for message in self._unfiled[:-1]:
+            link = self._links[message[1]]
+            link.measured = link.arrived = message[2]
+            link.sum_w, link.own_w, link.broadcast = message[3], link.gain * self._unfiled_on_air_w, message
+        self._unfiled = ()
 
     def _link(self, station: int, gain: float) -> _Link:
         link = self._links.get(station) or _Link(gain)
@@ -137,7 +179,7 @@ class User(Radio):
         self._past.pop(iteration - self._history, None)
 
     def _decide(self) -> None:
-        links, player, noise_w = self._links, self.player, self.settings.noise_w
+        links, noise_w = self._links, self.settings.noise_w
         silent_since = self.iteration - self.settings.station_timeout
         oldest, least_w = 0, inf
         for link in links.values():
@@ -156,10 +198,10 @@ class User(Radio):
         serving = links.get(self.station)
         if serving is None or not serving.measured or serving.effective_w > least_w:
             heard_w = {station: it.effective_w for station, it in links.items() if it.measured}
-            self.station = player.choose(heard_w, self.station)
+            self.station = self.player.choose(heard_w, self.station)
         link = links[self.station]
         users, surcharge = link.broadcast[4:] or (1, 0.0)
-        price = player.price(surcharge, users or 1, link.gain)
-        self.power_w, self.rate_bps = player.move(
+        price = self.player.price(surcharge, users or 1, link.gain)
+        self.power_w, self.rate_bps = self.player.move(
             View(link.effective_w, link.gain, price, self.power_w, self.rate_bps, self.iteration)
         )

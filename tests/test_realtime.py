@@ -12,7 +12,18 @@ from agents import wire
 from agents.histogram import Histogram
 from agents.node import Node
 from broker.briefings import Briefings
-from tests.helpers import assert_balanced, cli, line, plain_equilibrium, rows, run, run_watched, two_cells, wait_until, write
+from tests.helpers import (
+    assert_balanced,
+    cli,
+    line,
+    plain_equilibrium,
+    rows,
+    run,
+    run_watched,
+    two_cells,
+    wait_until,
+    write,
+)
 
 USERS_M = (110, 130, 210, 390, 410)
 REALTIME = {"clock": "realtime", "iteration_ms": 5, "max_iterations": 10_000}

@@ -77,6 +77,38 @@ def test_a_late_user_is_told_what_was_on_the_air():
     assert tick(user, 2, (0, 2, 1e-10 + GAIN * 0.01))[0] == response(1e-10)
 
 
+SUMS = st.sampled_from([1e-13, 1e-10, 2e-10, 5e-9])
+ODDITIES = st.none() | st.sampled_from(
+    ["lost", "late", "twice", "terms", "hold", "pause", "pilot", "on_air", "overtaken", "remove", "early"]
+)
+
+
+@given(st.lists(st.tuples(SUMS, SUMS, ODDITIES), min_size=1, max_size=12), st.sampled_from([0, 3]))
+def test_the_short_cut_for_a_plain_round_changes_no_decision(rounds, margin_db):
+    quick, thorough = (new_user(station_timeout=2, handover_margin_db=margin_db) for _ in range(2))
+    iteration = 0
+    for first_w, second_w, oddity in rounds:
+        iteration += 3 if oddity == "pause" else 1
+        first, second = (wire.BROADCAST, 0, iteration, first_w), (wire.BROADCAST, 1, iteration, second_w)
+        broadcasts = {
+            "lost": [second],
+            "late": [(wire.BROADCAST, 0, iteration - 1, first_w), second],
+            "twice": [second, second],
+            "terms": [(*first, 2, 1e-4), (*second, 2, 1e-4)],
+        }.get(oddity, [first, second])
+        before = {
+            "hold": [(wire.HOLD, iteration)],
+            "pilot": [(wire.PILOT, (0, 1), (GAIN * iteration, GAIN))],
+            "on_air": [(wire.ON_AIR, iteration, 0.02)],
+            "overtaken": [(wire.ON_AIR, iteration + 1, 0.02)],
+            "early": [first, second, (wire.HOLD, 0)],
+            "remove": [(wire.REMOVE, 0)],
+        }.get(oddity)
+        for messages in filter(None, (before, [*broadcasts, (wire.TICK, iteration)])):
+            assert quick.handle_all(messages) == thorough._play(messages)
+            assert quick.informed_to == thorough.informed_to
+
+
 VALUES = st.recursive(
     st.integers(-2, 30) | st.floats() | st.booleans() | st.none() | st.text(max_size=3),
     lambda inner: st.lists(inner, max_size=6) | st.dictionaries(st.text(max_size=2), inner, max_size=2),
