@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic_core import to_json
 
 from agents.wire import CLASS_NAMES
 from broker.journal import JOURNAL_COLUMNS
@@ -14,6 +15,7 @@ from broker.observer import Observation
 from cellbus.files import as_csv, as_json, occupied, unwritable, write_atomically
 from cellbus.measurements import IterationRow
 from cellbus.trace import TRACE_COLUMNS, TRACE_FILE
+from topologies.draws import Floats
 from topologies.problems import BadInputError
 from topologies.resolved import resolved_files
 from topologies.topology import Topology
@@ -53,10 +55,14 @@ class RecordWriter:
     def add_iteration(self, seen: Observation, row: IterationRow) -> None:
         on_air, users, stations, iteration = seen.state.on_air, self._users, self._stations, seen.state.iteration
         on = np.flatnonzero(on_air.power_w)
-        columns = (on, on_air.station[on], on_air.power_w[on], on_air.rate_bps[on], seen.sinr[on])
+        count = len(on)
+        texts = exact_texts(np.concatenate((on_air.power_w[on], on_air.rate_bps[on], seen.sinr[on])))
+        numbers = (texts[:count], texts[count : 2 * count], texts[2 * count :])
         lines = [
-            f"{iteration},{users[user]},{stations[station]},{power_w!r},{rate_bps!r},{sinr!r}\n"
-            for user, station, power_w, rate_bps, sinr in zip(*(column.tolist() for column in columns), strict=True)
+            f"{iteration},{users[user]},{stations[station]},{power_w},{rate_bps},{sinr}\n"
+            for user, station, power_w, rate_bps, sinr in zip(
+                on.tolist(), on_air.station[on].tolist(), *numbers, strict=True
+            )
         ]
         self._append(TRACE_FILE, "".join(lines))
         self._append(ITERATIONS_FILE, ",".join(["" if value is None else repr(value) for value in row]) + "\n")
@@ -83,6 +89,15 @@ class RecordWriter:
                 rest = rest[self._files[name].write(rest) :]
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(self.folder / name)) from None
+
+
+def exact_texts(values: Floats) -> list[str]:
+    """Each value's `repr`. The JSON writer is many times faster, and differs only where `repr` uses an exponent."""
+    numbers = values.tolist()
+    texts = to_json(numbers)[1:-1].decode().split(",") if numbers else []
+    for place in np.flatnonzero(~((values >= 1e-4) & (values < 1e15))).tolist():
+        texts[place] = repr(numbers[place])
+    return texts
 
 
 def _clear(folder: Path, names: list[str]) -> None:

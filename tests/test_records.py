@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import cellbus
 from cellbus.files import defused, restored
+from cellbus.record_writer import exact_texts
 from tests.helpers import MEMORY, ROOT, cli, cli_json, line, rows, run
 
 FORMAT_1 = ROOT / "tests/data/format-1"
@@ -25,6 +26,11 @@ def test_the_record_has_the_promised_shape():
     assert ",".join(rows("out/trace.csv")[0]) == "iteration,user,station,power_w,rate_bps,sinr"
     assert ",".join(rows("out/messages.csv")[0]) == "iteration,class,sent,bytes,addressed,delivered,dropped,duplicated"
     assert [float(row["sinr"]) for row in rows("out/trace.csv")[-5:]] == [user["sinr"] for user in printed["users"]]
+
+
+@given(st.lists(st.floats() | st.floats(1e-5, 1e17) | st.sampled_from([1e-4, 9.999e-5, 1.0, 96000.0, 1e15, 1e16])))
+def test_the_trace_writes_numbers_as_python_does(values):
+    assert exact_texts(np.array(values)) == [repr(value) for value in values]
 
 
 def test_an_earlier_result_is_not_overwritten_unasked():
