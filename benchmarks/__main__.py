@@ -58,7 +58,7 @@ def ratio(ours: list[float], theirs: list[float], unit: str) -> str:
 
 
 def floor() -> Iterator[Line]:
-    for users, stations, rounds in ((100, 7, 9), (1000, 19, 5)):
+    for users, stations, rounds in ((100, 7, 21), (1000, 19, 7)):
         run = (f"hex-{users}", "--iterations", ITERATIONS)
         bare, clean, faulty = zip(
             *(
@@ -88,7 +88,7 @@ def osbrain() -> Iterator[Line]:
         yield "osBrain", "not installed: pip install osbrain"
         return
     theirs, ours, bare = [], [], []
-    for _ in range(5):
+    for _ in range(11):
         peer, loop = baseline("on_osbrain", 100, 7), baseline("bare_loop", 100, 7)
         if abs(peer["total_power_w"] / loop["total_power_w"] - 1) > 1e-9:
             raise ArithmeticError("the baselines did not do the same job")
@@ -160,7 +160,7 @@ def realtime() -> Iterator[Line]:
     yield "the floor's iteration, 100 x 7", f"{baseline('bare_loop', 100, 7)['iteration_ms']:.1f} ms"
     for period_ms in (20, 40):
         arguments = ("hex-100", "--clock", "realtime", "--set", f"run.iteration_ms={period_ms}", "--iterations", "500")
-        shares = [cellbus_run(*arguments)["realtime"]["overruns"] / 500 for _ in range(5)]
+        shares = [cellbus_run(*arguments)["realtime"]["overruns"] / 500 for _ in range(9)]
         yield f"overruns, 100 x 7 at {period_ms} ms", f"{median(shares):.1%} ({min(shares):.1%} to {max(shares):.1%})"
 
 
