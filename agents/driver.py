@@ -37,7 +37,7 @@ def serve(node: Node, process: int, topics: list[bytes], bus: dict[str, Any]) ->
     """Run until the nursery ends this process, which it does once the broker has the agent's counts."""
     nursery, context = os.getppid(), Context()
     inbox, outbox = Socket(context, _SUB), Socket(context, _PUSH)
-    for socket, address in ((inbox, bus["down"]), (outbox, bus["up"])):
+    for socket, address in ((inbox, bus["down"][process % len(bus["down"])]), (outbox, bus["up"])):
         for option, value in bus["options"]:
             socket.set(option, value)
         socket.connect(address)

@@ -5,11 +5,12 @@ import resource
 from contextlib import suppress
 from pathlib import Path
 
+from broker.outlets import outlet_count
 from topologies.limits import MAX_RUN_AGENTS, MAX_RUN_LINKS
 from topologies.problems import BadInputError
 from topologies.topology import Topology
 
-_SPARE_DESCRIPTORS = 48
+_SPARE_DESCRIPTORS = 46
 _THREADS_PER_AGENT = 3  # its own, and two of ZeroMQ's
 _SPARE_THREADS = 8
 _BYTES_PER_AGENT = 2_500_000
@@ -48,7 +49,7 @@ def _refuse(topology: Topology, problems: list[str]) -> None:
 
 
 def _descriptors(agents: int) -> list[str]:
-    need = 2 * agents + _SPARE_DESCRIPTORS + len(os.listdir("/dev/fd"))
+    need = 2 * (agents + outlet_count(agents)) + _SPARE_DESCRIPTORS + len(os.listdir("/dev/fd"))
     soft = _make_room(resource.RLIMIT_NOFILE, need)
     if soft >= need:
         return []

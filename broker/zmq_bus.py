@@ -10,6 +10,7 @@ from agents import wire
 from agents.driver import socket_options
 from agents.scheduling import is_crowd
 from broker.bus import Notice
+from broker.outlets import outlet_count, share_out
 from broker.roster import Order
 from broker.supervisor import Supervisor
 from topologies.topology import Topology
@@ -30,16 +31,16 @@ class ZmqBus:
             self._secret = secrets.token_hex(16).encode() if topology.run.transport == "tcp" else None
             # Without a ZAP handler a socket admits anyone, so this one is bound first.
             self._gate = self._bind(zmq.REP, "inproc://zeromq.zap.01", guarded=False)
-            self._down, self._up = (
-                self._bind(kind, "tcp://127.0.0.1:*" if self._secret else f"ipc://{self._supervisor.folder}/{name}")
-                for kind, name in ((zmq.XPUB, "down"), (zmq.PULL, "up"))
-            )
+            agents = len(topology.user_names) + len(topology.station_names)
+            self._downs = [self._bind(zmq.XPUB, self._address(f"d{number}")) for number in range(outlet_count(agents))]
+            self._up = self._bind(zmq.PULL, self._address("up"))
+            self._sends = [super(zmq.Socket, down).send for down in self._downs]  # the wrapper costs as much again
             bus = {
-                "down": self._down.get_string(zmq.LAST_ENDPOINT),
+                "down": [down.get_string(zmq.LAST_ENDPOINT) for down in self._downs],
                 "up": self._up.get_string(zmq.LAST_ENDPOINT),
                 "options": socket_options(self._secret),
                 "period_s": topology.run.iteration_ms / 1e3 if topology.run.clock == "realtime" else None,
-                "crowd": is_crowd(len(topology.user_names) + len(topology.station_names)),
+                "crowd": is_crowd(agents),
             }
             self._supervisor.order([("bus", bus)])
             self._cleanup = cleanup.pop_all()
@@ -47,9 +48,10 @@ class ZmqBus:
     def send(self, orders: list[Order], frames: list[bytes]) -> None:
         if orders:
             self._supervisor.order(orders)
-        send = super(zmq.Socket, self._down).send  # pyzmq's wrapper costs as much as the send
-        for frame in frames:
-            send(frame)
+        if frames:
+            for send, share in zip(self._sends, share_out(frames, len(self._sends)), strict=True):
+                for frame in share:
+                    send(frame)
 
     def next_frame(self) -> bytes | None:
         try:
@@ -68,9 +70,10 @@ class ZmqBus:
             notices += supervisor.notices()
         while self._gate in ready and _readable(self._gate):
             self._admit_or_refuse(self._gate.recv_multipart())
-        while self._down in ready and _readable(self._down):
-            if (event := self._down.recv()).startswith(b"\1" + wire.OWN_TOPIC_PREFIX):
-                notices.append(("subscribed", int.from_bytes(event[2:]), None))
+        for down in self._downs:
+            while down in ready and _readable(down):
+                if (event := down.recv()).startswith(b"\1" + wire.OWN_TOPIC_PREFIX):
+                    notices.append(("subscribed", int.from_bytes(event[2:]), None))
         frames: list[bytes] = []
         if self._up in ready:
             with suppress(zmq.Again):
@@ -83,6 +86,9 @@ class ZmqBus:
 
     def close(self) -> None:
         self._cleanup.close()
+
+    def _address(self, name: str) -> str:
+        return "tcp://127.0.0.1:*" if self._secret else f"ipc://{self._supervisor.folder}/{name}"
 
     def _bind(self, kind: int, address: str, guarded: bool = True) -> "zmq.Socket[bytes]":
         socket = self._context.socket(kind)

@@ -9,8 +9,12 @@ from pathlib import Path
 import psutil
 import pytest
 import zmq
+from hypothesis import given
+from hypothesis import strategies as st
 
 import cellbus
+from agents import wire
+from broker import outlets
 from broker.memory_bus import MemoryBus
 from tests.helpers import (
     LAUNCH,
@@ -80,6 +84,25 @@ def test_one_trace_on_every_transport():
     results = [run(random_network(5, 11, 15), transport) for transport in ("ipc", "ipc", "tcp", "memory")]
     for file in ("trace.csv", "messages.csv"):
         assert len({(result.folder / file).read_bytes() for result in results}) == 1
+
+
+@pytest.mark.parametrize("transport", ["ipc", "tcp"])
+def test_several_outlets_give_the_same_record(transport, monkeypatch):
+    monkeypatch.setattr(outlets, "_AGENTS_PER_OUTLET", 4)
+    faults = [
+        {"kind": "loss", "probability": 0.3, "start": 3, "stop": 6},
+        {"kind": "crash", "agents": ["u2", "bs1"], "start": 8, "stop": 10},
+    ]
+    results = [run(random_network(5, 3, 15) | {"faults": faults}, it) for it in (transport, "memory")]
+    for file in ("trace.csv", "messages.csv"):
+        assert len({(result.folder / file).read_bytes() for result in results}) == 1
+
+
+@given(st.integers(1, 20_000), st.integers(1, 2**24 - 1))
+def test_a_frame_for_one_process_takes_the_outlet_that_it_listens_to(agents, process):
+    count, own, shared = outlets.outlet_count(agents), wire.own_topic(process), wire.EVERY_USER
+    expected = [[own, shared] if outlet == process % count else [shared] for outlet in range(count)]
+    assert outlets.share_out([own, shared], count) == expected
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems keep their default scheduling")
