@@ -1,33 +1,33 @@
-"""Durations to within 0.5%, in memory that does not grow with their number."""
+"""Durations to within 0.5%, in memory that does not grow with their number.
 
-from collections.abc import Iterable
-from math import floor, log2
+A bin is the upper half of the duration's 32-bit float, which gives 128 bins an octave with no Python loop.
+"""
 
-_BINS_PER_OCTAVE = 139
-_SHORTEST_MS = 1e-3
+import struct
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+_HALFWAY = 0x8000
 
 
 class Histogram:
     def __init__(self) -> None:
-        self.counts: dict[int, int] = {}
+        self.counts: Counter[int] = Counter()
 
     def add(self, duration_ms: float) -> None:
         self.add_all((duration_ms,))
 
-    def add_all(self, durations_ms: Iterable[float]) -> None:
-        counts = self.counts
-        for duration_ms in durations_ms:
-            at = floor(_BINS_PER_OCTAVE * log2(duration_ms if duration_ms > _SHORTEST_MS else _SHORTEST_MS) + 0.5)
-            counts[at] = counts.get(at, 0) + 1
+    def add_all(self, durations_ms: Sequence[float]) -> None:
+        count = len(durations_ms)
+        self.counts.update(struct.unpack(f">{2 * count}h", struct.pack(f">{count}f", *durations_ms))[::2])
 
     def merge(self, bins: Iterable[int], counts: Iterable[int]) -> None:
-        for at, count in zip(bins, counts, strict=False):
-            self.counts[at] = self.counts.get(at, 0) + count
+        self.counts.update(dict(zip(bins, counts, strict=False)))
 
     def quantile_ms(self, fraction: float) -> float | None:
-        remaining = fraction * sum(self.counts.values())
+        remaining = fraction * self.counts.total()
         for at in sorted(self.counts):
             remaining -= self.counts[at]
             if remaining <= 0:
-                return float(2 ** (at / _BINS_PER_OCTAVE))
+                return float(struct.unpack(">f", struct.pack(">hH", at, _HALFWAY))[0])
         return None

@@ -4,6 +4,7 @@ An agent wakes with cold caches, so each function that it passes through costs s
 That is why frames are taken in batches, in one plain loop.
 """
 
+from array import array
 from collections.abc import Iterable, Sequence
 from itertools import chain
 from zlib import crc32
@@ -28,9 +29,9 @@ from agents.wire import (
 
 _BODY, _PACKED = slice(DOWN_BODY, None), slice(DOWN_BODY, -CHECKSUM_BYTES)
 _KIND_AT = DOWN_BODY + 1  # the byte after the array's header
-_pack_envelope = UP.pack
+_pack_envelope, _sent_s = UP.pack, wire.SENT_S.unpack_from
 _REJECTED = 3
-_TIME_EVERY = 17
+_BIN_EVERY = 31
 
 
 class Node:
@@ -41,8 +42,7 @@ class Node:
         self._received = [0, 0, 0, 0]  # since the last frame sent: the three classes, then the rejected
         self._latencies = Histogram()
         self._batches = process
-        self._untimed: list[bytes] = []
-        self._arrivals_s: list[float] = []
+        self._unbinned_ms = array("f")
         self._stopped = False
 
     def start(self) -> list[bytes]:
@@ -54,15 +54,6 @@ class Node:
             return ()
         received = self._received
         messages: list[wire.Message] = []
-        now_s = 0.0
-        if arrivals_s:
-            now_s = arrivals_s[-1]
-            # Timing many frames at once is far cheaper. Agents take turns, so that no iteration bears it all.
-            self._batches += 1
-            if self._batches % _TIME_EVERY == 0:
-                self._time_broadcasts()
-            self._untimed += frames
-            self._arrivals_s += arrivals_s
         for frame in frames:
             # The broker has checked all that it passes on, so a right checksum vouches for a body.
             if crc32(frame[_BODY]) != INTACT:
@@ -74,25 +65,31 @@ class Node:
                 received[frame[TOPIC_BYTES]] += 1
                 received[SIGNALLING] -= 1
                 if messages[-1][0] == STOP:  # what follows on a shared topic is meant for the others
-                    received[SIGNALLING] += len(messages)
-                    return self._stop(messages[:-1], now_s)
+                    self._stopped, frames = True, frames[: frames.index(frame) + 1]
+                    break
         received[SIGNALLING] += len(messages)
+        now_s = 0.0
+        if arrivals_s:
+            now_s = arrivals_s[-1]
+            self._time_broadcasts(frames, arrivals_s, len(messages) == len(frames))
+        if self._stopped:
+            return self._stop(messages[:-1], now_s)
         return self._frames(self.agent.handle_all(messages), now_s)
 
-    def _time_broadcasts(self) -> None:
-        sent_s = wire.SENT_S.unpack_from
-        self._latencies.add_all(
-            [
-                1e3 * (arrived_s - sent_s(frame)[0])
-                for frame, arrived_s in zip(self._untimed, self._arrivals_s, strict=True)
-                if frame[_KIND_AT] == BROADCAST and crc32(frame[_BODY]) == INTACT
-            ]
-        )
-        self._untimed, self._arrivals_s = [], []
+    def _time_broadcasts(self, frames: list[bytes], arrivals_s: list[float], all_intact: bool) -> None:
+        note_ms, place = self._unbinned_ms.append, 0
+        for frame in frames:
+            if frame[_KIND_AT] == BROADCAST and (all_intact or crc32(frame[_BODY]) == INTACT):
+                note_ms(1e3 * (arrivals_s[place] - _sent_s(frame)[0]))
+            place += 1  # noqa: SIM113 (enumerate is dear on cold caches)
+        self._batches += 1
+        if self._batches % _BIN_EVERY == 0:  # agents take turns, so that no iteration bears it all
+            self._latencies.add_all(self._unbinned_ms)
+            del self._unbinned_ms[:]
 
     def _stop(self, messages: list[wire.Message], now_s: float) -> list[bytes]:
-        self._time_broadcasts()
-        self._stopped, counts = True, self._latencies.counts
+        self._latencies.add_all(self._unbinned_ms)
+        counts = self._latencies.counts
         goodbye = wire.unaddressed(wire.GOODBYE, tuple(counts), tuple(counts.values()))
         return self._frames(chain(self.agent.handle_all(messages), [goodbye]), now_s)
 

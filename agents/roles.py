@@ -28,4 +28,4 @@ def make_agent(briefing: Briefing) -> Agent:
     settings = Settings(**briefing["profiles"][0])
     if role == "central":
         return ReportingUser(settings, briefing["station"], briefing["index"], briefing["retry"])
-    return User(settings, briefing["station"], briefing["history"], briefing["quantise_db"])
+    return User(settings, briefing["station"], briefing["history"], briefing["quantise_db"], briefing["delayed"])

@@ -46,10 +46,13 @@ class _Link:
 class User(Radio):
     """It has its gains from the pilots, or in unicast mode from the stations (Section V-B)."""
 
-    def __init__(self, settings: Settings, station: int, history: int, quantise_db: float | None) -> None:
+    def __init__(
+        self, settings: Settings, station: int, history: int, quantise_db: float | None, delayed: bool = True
+    ) -> None:
+        """`history` is how many iterations late a sum may come; `delayed`, whether a link can hold one back."""
         super().__init__(settings, station)
         self.gains: dict[int, float] = {}
-        self._quantise_db, self._history = quantise_db, history
+        self._quantise_db, self._history, self._delayed = quantise_db, history, delayed
         self._subtracts_current = settings.own_signal == "current"
         self._first_iteration = 1
         self._on_air_w, self._on_air_told = self.power_w, 0
@@ -80,8 +83,10 @@ class User(Radio):
             place += 1  # noqa: SIM113 (enumerate is dear on cold caches)
         if best != self.station or not self.power_w or self._held_at == iteration or self._on_air_told >= iteration:
             return self._play(messages)
-        if self._history:
+        if self._delayed:
             self._remember(iteration)
+        elif self._past:  # nothing older than this round can come any more
+            self._past.clear()
         self.iteration = self.informed_to = iteration
         self._unfiled, self._unfiled_on_air_w = messages, on_air_w
         view = View(least_w, self.gains[best], own.price, self.power_w, self.rate_bps, iteration)

@@ -16,6 +16,7 @@ class Briefings:
         self._profiles = {profile: profile.as_dict() for profile in topology.profiles}
         delay_ms = sum(it.longest_delay_ms(topology) for it in topology.faults if isinstance(it, LinkFault))
         self._history = min(ceil(delay_ms / run.iteration_ms), topology.last_iteration) + _HISTORY_MARGIN[run.clock]
+        self._delayed = delay_ms > 0
         self._timeout = min(profile.station_timeout for profile in topology.profiles)
         # Three chances to be heard within each timeout.
         self._repeat = max(self._timeout // 3, 1)
@@ -30,6 +31,7 @@ class Briefings:
             "profiles": [self._profiles[self._topology.settings[index]]],
             "station": first_station,
             "history": self._history,
+            "delayed": self._delayed,
             "quantise_db": self._topology.signalling.quantise_db,
             "retry": max(self._repeat, 2),
         }

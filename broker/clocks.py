@@ -8,6 +8,7 @@ from broker.pump import A_CROWD, GATHER_S, Pump
 
 _MOST_UNDER_WAY = 200_000
 _LONGEST_LEAD_S = 1.0
+_POLL_STEP_S = 0.001  # a poll's wait is rounded up to this, which would start an iteration late
 
 
 class Lockstep:
@@ -68,13 +69,13 @@ class Realtime(Lockstep):
         broker.forward(time.monotonic())
         broker.tick()
         self.pump.flush()
-        meanwhile()
         self._serve(0.0)  # even an iteration that is already over must read what has come
         while (late := self._anyone_owes()) and (left_s := ends_s - time.monotonic()) > 0:
             if len(roster.owing) > A_CROWD and broker.post.to_users.next_due > ends_s:
                 time.sleep(min(GATHER_S, left_s))
             self._serve(ends_s)
         self.overruns += late or (slipped and iteration > 1)
+        meanwhile()  # in the slack, where it takes no time from the users
         if late and self._under_way() > _MOST_UNDER_WAY:  # bounds the queues of a machine that is swamped
             self._drain()
 
@@ -93,8 +94,10 @@ class Realtime(Lockstep):
             self.pump.poll(left_s)
 
     def _rest(self) -> None:
-        while time.monotonic() < self._begins_s:
-            self._serve(self._begins_s)
+        while (left_s := self._begins_s - time.monotonic()) > _POLL_STEP_S:
+            self._serve(self._begins_s - _POLL_STEP_S)
+        if left_s > 0:
+            time.sleep(left_s)
 
     def _serve(self, deadline_s: float, new_letters: bool = True) -> None:
         """Wait for one piece of work, and do it."""

@@ -15,8 +15,8 @@ from tests.helpers import line
 GAIN = 1e-9
 
 
-def new_user(**game):
-    user = User(cellbus.build(line(game={"start_power_w": 0.01} | game)).settings[0], 0, 8, None)
+def new_user(delayed=True, **game):
+    user = User(cellbus.build(line(game={"start_power_w": 0.01} | game)).settings[0], 0, 8, None, delayed)
     user.handle_all([(wire.PILOT, (0, 1), (GAIN, GAIN))])
     return user
 
@@ -70,6 +70,13 @@ def test_a_new_pilot_keeps_the_readings_of_the_stations_still_heard():
     assert tick(user, 2) == (response(4e-10 / 2), 1)
 
 
+def test_a_copy_that_comes_after_its_station_was_forgotten_is_matched_with_its_plain_round():
+    user = new_user(station_timeout=1)
+    tick(user, 1, (0, 1, 1e-10 + GAIN * 0.01), (1, 1, 5e-10))
+    tick(user, 2, (1, 2, 5e-10))
+    assert tick(user, 3, (0, 1, 1e-10 + GAIN * 0.01)) == (response(1e-10), 0)
+
+
 def test_a_late_user_is_told_what_was_on_the_air():
     user = new_user()
     first = [(wire.BROADCAST, 0, 1, 5e-10), (wire.TICK, 1), (wire.ON_AIR, 2, 0.01)]
@@ -83,9 +90,9 @@ ODDITIES = st.none() | st.sampled_from(
 )
 
 
-@given(st.lists(st.tuples(SUMS, SUMS, ODDITIES), min_size=1, max_size=12), st.sampled_from([0, 3]))
-def test_the_short_cut_for_a_plain_round_changes_no_decision(rounds, margin_db):
-    quick, thorough = (new_user(station_timeout=2, handover_margin_db=margin_db) for _ in range(2))
+@given(st.lists(st.tuples(SUMS, SUMS, ODDITIES), min_size=1, max_size=12), st.sampled_from([0, 3]), st.booleans())
+def test_the_short_cut_for_a_plain_round_changes_no_decision(rounds, margin_db, delayed):
+    quick, thorough = (new_user(delayed, station_timeout=2, handover_margin_db=margin_db) for _ in range(2))
     iteration = 0
     for first_w, second_w, oddity in rounds:
         iteration += 3 if oddity == "pause" else 1
