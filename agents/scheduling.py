@@ -26,7 +26,7 @@ def keep_to(core: int) -> None:
 def make_other_threads_wait() -> None:
     """Let ZeroMQ's threads wait their turn when they wake, and not cut into their agent or the broker's burst.
 
-    This nearly halves the thread switches. It is for crowds alone: beside a busy program each wait lasts a kernel
+    This saves a third of the thread switches. It is for crowds alone: beside a busy program each wait lasts a kernel
     tick, which would make a small run ten times slower.
     """
     if sys.platform == "linux":

@@ -66,7 +66,7 @@ EVERY_STATION = b"B"
 EVERY_USER = b"T\0\0\0"
 OWN_TOPIC_PREFIX = b"Z"
 
-# Towards an agent, after the topic: class, and when the origin sent it.
+# Towards an agent, after the topic: class, and when the origin sent it (0 in lockstep).
 DOWN = struct.Struct("<Bd")
 DOWN_BODY = TOPIC_BYTES + DOWN.size
 SENT_S = struct.Struct(f"<{TOPIC_BYTES + 1}xd")  # the time alone, from a whole frame

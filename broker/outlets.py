@@ -7,7 +7,7 @@ thousands of users while the others were still being queued, and each user would
 from agents import wire
 
 _AGENTS_PER_OUTLET = 64
-_MOST_OUTLETS = 128
+_MOST_OUTLETS = 32  # each one lengthens every poll
 
 
 def outlet_count(agents: int) -> int:
