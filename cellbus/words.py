@@ -98,10 +98,9 @@ def details(result: Result) -> list[str]:
     if removed := data.get("removed"):
         lines.append(f"Removed by admission control: {', '.join(removed[:10])}{', ...' if removed[10:] else ''}.")
     if realtime := data.get("realtime"):
-        lines.append(
-            f"Broadcast latency: median {number(realtime['latency_ms_median'])} ms, 99th percentile "
-            f"{number(realtime['latency_ms_p99'])} ms. Overran: {count(realtime['overruns'], 'iteration')}."
-        )
+        median_ms, p99_ms = realtime["latency_ms_median"], realtime["latency_ms_p99"]
+        latency = f"median {number(median_ms)} ms, 99th percentile {number(p99_ms)} ms" if median_ms else "no samples"
+        lines.append(f"Broadcast latency: {latency}. Overran: {count(realtime['overruns'], 'iteration')}.")
     return lines
 
 
