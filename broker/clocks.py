@@ -7,6 +7,7 @@ from broker.core import Broker
 from broker.pump import A_CROWD, GATHER_S, Pump
 
 _MOST_UNDER_WAY = 200_000
+_DISMISSED_AT_ONCE = 512  # an agent takes 0.2 MB more to say goodbye, and keeps it until its process has ended
 _LONGEST_LEAD_S = 1.0
 _POLL_STEP_S = 0.001  # a poll's wait is rounded up to this, which would start an iteration late
 
@@ -38,8 +39,11 @@ class Lockstep:
 
     def finish(self) -> None:
         """Collect every agent's own counts, which the roster holds against what it sent."""
-        self.broker.dismiss()
-        self.pump.until_answered()
+        while True:
+            self.broker.dismiss(None if self.pump.interrupted() else _DISMISSED_AT_ONCE)  # Ctrl-C cannot wait
+            self.pump.until_answered()
+            if not self.broker.roster.alive.any():
+                return
 
 
 class Realtime(Lockstep):

@@ -136,9 +136,9 @@ class Broker:
                 roster.tell(user, (wire.TICK, self.iteration))
         roster.owing.update(self._user_processes)
 
-    def dismiss(self) -> None:
+    def dismiss(self, at_most: int | None = None) -> None:
         self.roster.admit()
-        for agent in np.flatnonzero(self.roster.alive).tolist():
+        for agent in np.flatnonzero(self.roster.alive)[:at_most].tolist():
             self.roster.retire(agent)
         self.post.refresh_audiences()
 

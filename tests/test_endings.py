@@ -12,7 +12,8 @@ import psutil
 import pytest
 
 import cellbus
-from broker import capacity
+from broker import capacity, clocks
+from broker.roster import Roster
 from tests.helpers import (
     LAUNCH,
     agents_of,
@@ -21,6 +22,7 @@ from tests.helpers import (
     cli_json,
     marked_processes,
     rows,
+    run,
     start_endless,
     two_cells,
     wait_until,
@@ -128,6 +130,21 @@ def test_a_low_soft_limit_is_raised():
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     soft_only = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (64, hard))}
     assert cli_json("run", "lossy-link", **soft_only)["status"] == "converged"
+
+
+@pytest.mark.parametrize("clock", ["lockstep", "realtime"])
+def test_agents_are_dismissed_in_batches_and_each_is_counted(monkeypatch, clock):
+    retire, awaited = Roster.retire, []
+
+    def noting_retire(roster, agent):
+        retire(roster, agent)
+        awaited.append(len(roster.owing))
+
+    monkeypatch.setattr(Roster, "retire", noting_retire)
+    monkeypatch.setattr(clocks, "_DISMISSED_AT_ONCE", 3)
+    result = run(two_cells(run={"clock": clock, "iterations": 4}, **PAUSED), "ipc")
+    assert awaited == [1, 2, 3, 1, 2, 3, 1]
+    assert_balanced(result)
 
 
 def test_too_little_memory_is_refused(monkeypatch):
