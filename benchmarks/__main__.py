@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterator
 from importlib.util import find_spec
 from pathlib import Path
-from statistics import median
+from statistics import fmean, median
 from tempfile import TemporaryDirectory
 from time import perf_counter, sleep
 from typing import Any
@@ -18,6 +18,8 @@ ROOT = Path(__file__).parents[1]
 CELLBUS = [sys.executable, str(ROOT / "launch.py")]
 FAULTS = ["--loss", "0.1", "--delay-ms", "25", "--jitter-ms", "20"]
 ITERATIONS = "60"
+IDLE_WITHHELD = 0.01
+"""A virtual machine is not idle while its host withholds more of the processor than this."""
 Line = tuple[str, str]
 """What was measured, and the result."""
 
@@ -158,16 +160,34 @@ def loading() -> Iterator[Line]:
 
 def realtime() -> Iterator[Line]:
     yield "the floor's iteration, 100 x 7", f"{baseline('bare_loop', 100, 7)['iteration_ms']:.1f} ms"
-    for period_ms in (20, 40):
+    for period_ms, rounds in ((20, 21), (40, 7)):
         arguments = ("hex-100", "--clock", "realtime", "--set", f"run.iteration_ms={period_ms}", "--iterations", "500")
-        shares = [cellbus_run(*arguments)["realtime"]["overruns"] / 500 for _ in range(9)]
-        yield f"overruns, 100 x 7 at {period_ms} ms", f"{median(shares):.1%} ({min(shares):.1%} to {max(shares):.1%})"
+        every_round, idle_rounds = [], []
+        for _ in range(rounds):
+            before = processor_ticks()
+            every_round.append(cellbus_run(*arguments)["realtime"]["overruns"] / 500)
+            if withheld_since(before) < IDLE_WITHHELD:
+                idle_rounds.append(every_round[-1])
+        yield f"overruns, 100 x 7 at {period_ms} ms", percentages(every_round)
+        yield (
+            f"  in the {len(idle_rounds)} of {rounds} rounds with under {IDLE_WITHHELD:.0%} withheld",
+            percentages(idle_rounds),
+        )
+
+
+def percentages(shares: list[float]) -> str:
+    return f"{median(shares):.1%} ({min(shares):.1%} to {max(shares):.1%}; mean {fmean(shares):.2%})" if shares else "-"
 
 
 def processor_ticks() -> tuple[int, int]:
     """Stolen by a virtual machine's host, and used here."""
     user, nice, system, _, _, _, _, stolen = map(int, Path("/proc/stat").read_text().split()[1:9])
     return stolen, user + nice + system
+
+
+def withheld_since(before: tuple[int, int]) -> float:
+    stolen, used = (now - then for now, then in zip(processor_ticks(), before, strict=True))
+    return stolen / max(stolen + used, 1)
 
 
 BENCHMARKS: dict[str, Callable[[], Iterator[Line]]] = {
@@ -182,5 +202,4 @@ if __name__ == "__main__":
         before = processor_ticks()
         for what, figure in BENCHMARKS[chosen]():
             print(f"{what:<56}{figure}", flush=True)
-        stolen, used = (now - then for now, then in zip(processor_ticks(), before, strict=True))
-        print(f"  ({chosen}: the hypervisor withheld {stolen / max(stolen + used, 1):.0%} of the processor time)")
+        print(f"  ({chosen}: the hypervisor withheld {withheld_since(before):.0%} of the processor time)")
