@@ -18,8 +18,6 @@ ROOT = Path(__file__).parents[1]
 CELLBUS = [sys.executable, str(ROOT / "launch.py")]
 FAULTS = ["--loss", "0.1", "--delay-ms", "25", "--jitter-ms", "20"]
 ITERATIONS = "60"
-IDLE_WITHHELD = 0.01
-"""A virtual machine is not idle while its host withholds more of the processor than this."""
 Line = tuple[str, str]
 """What was measured, and the result."""
 
@@ -32,8 +30,8 @@ def cellbus_run(*arguments: str) -> dict[str, Any]:
     return result
 
 
-def baseline(module: str, users: int, stations: int) -> dict[str, float]:
-    command = [sys.executable, "-m", f"benchmarks.{module}", str(users), str(stations), ITERATIONS]
+def baseline(module: str, users: int, stations: int, iterations: str = ITERATIONS, *pace: str) -> dict[str, float]:
+    command = [sys.executable, "-m", f"benchmarks.{module}", str(users), str(stations), iterations, *pace]
     lines = subprocess.check_output(command, cwd=ROOT, text=True).splitlines()
     figures: dict[str, float] = json.loads(next(line for line in lines if line.startswith("{")))
     return figures
@@ -159,24 +157,20 @@ def loading() -> Iterator[Line]:
 
 
 def realtime() -> Iterator[Line]:
-    yield "the floor's iteration, 100 x 7", f"{baseline('bare_loop', 100, 7)['iteration_ms']:.1f} ms"
-    for period_ms, rounds in ((20, 21), (40, 7)):
-        arguments = ("hex-100", "--clock", "realtime", "--set", f"run.iteration_ms={period_ms}", "--iterations", "500")
-        every_round, idle_rounds = [], []
+    """The floor runs at the same pace, to show which overruns are the machine's."""
+    iterations = "500"
+    for period_ms, rounds in (("20", 15), ("40", 5)):
+        pace = ("--clock", "realtime", "--set", f"run.iteration_ms={period_ms}", "--iterations", iterations)
+        ours, bare = [], []
         for _ in range(rounds):
-            before = processor_ticks()
-            every_round.append(cellbus_run(*arguments)["realtime"]["overruns"] / 500)
-            if withheld_since(before) < IDLE_WITHHELD:
-                idle_rounds.append(every_round[-1])
-        yield f"overruns, 100 x 7 at {period_ms} ms", percentages(every_round)
-        yield (
-            f"  in the {len(idle_rounds)} of {rounds} rounds with under {IDLE_WITHHELD:.0%} withheld",
-            percentages(idle_rounds),
-        )
+            bare.append(baseline("bare_loop", 100, 7, iterations, period_ms)["overruns"] / int(iterations))
+            ours.append(cellbus_run("hex-100", *pace)["realtime"]["overruns"] / int(iterations))
+        yield f"overruns, 100 x 7 at {period_ms} ms", percentages(ours)
+        yield "  the floor's", percentages(bare)
 
 
 def percentages(shares: list[float]) -> str:
-    return f"{median(shares):.1%} ({min(shares):.1%} to {max(shares):.1%}; mean {fmean(shares):.2%})" if shares else "-"
+    return f"{median(shares):.1%} ({min(shares):.1%} to {max(shares):.1%}; mean {fmean(shares):.2%})"
 
 
 def processor_ticks() -> tuple[int, int]:

@@ -7,7 +7,7 @@ import signal
 from collections.abc import Callable
 from functools import partial
 from tempfile import TemporaryDirectory
-from time import perf_counter
+from time import perf_counter, sleep
 
 import zmq
 from msgpack import packb, unpackb
@@ -73,6 +73,7 @@ def measure(folder: str) -> None:
             down.recv()
         startup_s = perf_counter() - began_s
         matrix, powers_w, marks_s = np.array(gains), np.full(users, job.FIRST_POWER_W), [perf_counter()]
+        period_s, due_s, overruns = job.period_s(), perf_counter(), 0
         for _ in range(iterations):
             for station, sum_w in enumerate((powers_w @ matrix).tolist()):
                 down.send(station.to_bytes(3) + packb(sum_w))
@@ -81,8 +82,12 @@ def measure(folder: str) -> None:
                 down.send(broadcast)
             for _ in gains:
                 user, powers_w[user] = unpackb(up.recv())
-            marks_s.append(perf_counter())
-        job.publish(startup_s, marks_s, float(powers_w.sum()))
+            marks_s.append(now_s := perf_counter())
+            if period_s:
+                overruns += now_s > due_s + period_s
+                due_s = max(due_s + period_s, now_s)
+                sleep(due_s - now_s)
+        job.publish(startup_s, marks_s, float(powers_w.sum()), overruns=overruns)
     finally:
         for pid in pids:
             os.kill(pid, signal.SIGKILL)

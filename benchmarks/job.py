@@ -15,8 +15,13 @@ _TARGET_OVER_BANDWIDTH, _PRICE = 2e-5, 2e-3
 
 def size() -> tuple[int, int, int]:
     """Users, stations and iterations, from the command line."""
-    users, stations, iterations = map(int, sys.argv[1:])
+    users, stations, iterations = map(int, sys.argv[1:4])
     return users, stations, iterations
+
+
+def period_s() -> float:
+    """A fourth argument paces the iterations, in milliseconds."""
+    return float(sys.argv[4]) / 1e3 if sys.argv[4:] else 0.0
 
 
 def random_gains(users: int, stations: int) -> list[list[float]]:
@@ -35,7 +40,7 @@ def proportional_mb(pids: list[int]) -> float:
     return statistics.fmean(map(int, sizes_kb)) * 1024 / 1e6
 
 
-def publish(startup_s: float, marks_s: list[float], total_power_w: float) -> None:
+def publish(startup_s: float, marks_s: list[float], total_power_w: float, **more: float) -> None:
     """`marks_s` are the times at which the iterations began, and the last one ended."""
     iteration_ms = 1e3 * statistics.median(end - start for start, end in pairwise(marks_s))
-    print(json.dumps({"startup_s": startup_s, "iteration_ms": iteration_ms, "total_power_w": total_power_w}))
+    print(json.dumps({"startup_s": startup_s, "iteration_ms": iteration_ms, "total_power_w": total_power_w, **more}))
