@@ -12,8 +12,12 @@ def cores() -> list[int]:
     return sorted(os.sched_getaffinity(0)) if sys.platform == "linux" else []
 
 
+def smallest_crowd() -> int:
+    return _CROWD_PER_CORE * len(cores()) or sys.maxsize
+
+
 def is_crowd(agents: int) -> bool:
-    return sys.platform == "linux" and agents >= _CROWD_PER_CORE * len(cores())
+    return agents >= smallest_crowd()
 
 
 def keep_to(core: int) -> None:

@@ -1,5 +1,6 @@
 """What a transport offers the clocks."""
 
+from collections.abc import Sized
 from typing import Any, Protocol
 
 from broker.roster import Order
@@ -9,6 +10,9 @@ Notice = tuple[str, int, Any]
 
 
 class Bus(Protocol):
+    awaited: Sized
+    """The processes that owe an answer; the pump sets it."""
+
     def send(self, orders: list[Order], frames: list[bytes]) -> None: ...
 
     def next_frame(self) -> bytes | None:

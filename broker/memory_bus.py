@@ -2,6 +2,7 @@
 
 import time
 from collections import defaultdict, deque
+from collections.abc import Sized
 from collections.abc import Callable, Sequence
 from functools import partial
 from signal import SIGKILL, SIGTERM
@@ -17,6 +18,8 @@ from topologies.topology import Topology
 
 
 class MemoryBus:
+    awaited: Sized = ()
+
     def __init__(self, topology: Topology) -> None:
         self._topology = topology
         self._realtime = topology.run.clock == "realtime"

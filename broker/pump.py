@@ -21,6 +21,7 @@ class Pump:
     def __init__(self, broker: Broker, bus: Bus, interrupted: Callable[[], bool], waiting: Callable[[], None]) -> None:
         """`waiting` is called now and then during a long wait."""
         self._broker, self._roster, self._bus = broker, broker.roster, bus
+        bus.awaited = broker.roster.owing
         self.interrupted, self._waiting = interrupted, waiting
         self._checked_s = time.monotonic()
         self._grace_left_s = _GRACE_S

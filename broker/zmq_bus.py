@@ -1,6 +1,8 @@
 """The `ipc` and `tcp` transports: a process for each agent, and the broker's sockets."""
 
 import secrets
+import time
+from collections.abc import Sized
 from contextlib import ExitStack, suppress
 from math import ceil
 
@@ -8,9 +10,10 @@ import zmq
 
 from agents import wire
 from agents.driver import socket_options
-from agents.scheduling import is_crowd
+from agents.scheduling import is_crowd, smallest_crowd
 from broker.bus import Notice
 from broker.outlets import outlet_count, share_out
+from broker.pump import GATHER_S
 from broker.roster import Order
 from broker.supervisor import Supervisor
 from topologies.topology import Topology
@@ -21,6 +24,8 @@ _DONT_WAIT = int(zmq.DONTWAIT)
 
 
 class ZmqBus:
+    awaited: Sized = ()
+
     def __init__(self, topology: Topology) -> None:
         with ExitStack() as cleanup:
             self._context = zmq.Context()
@@ -35,6 +40,7 @@ class ZmqBus:
             self._downs = [self._bind(zmq.XPUB, self._address(f"d{number}")) for number in range(outlet_count(agents))]
             self._up = self._bind(zmq.PULL, self._address("up"))
             self._sends = [super(zmq.Socket, down).send for down in self._downs]  # the wrapper costs as much again
+            self._crowd = smallest_crowd()
             bus = {
                 "down": [down.get_string(zmq.LAST_ENDPOINT) for down in self._downs],
                 "up": self._up.get_string(zmq.LAST_ENDPOINT),
@@ -54,6 +60,11 @@ class ZmqBus:
                     send(frame)
 
     def next_frame(self) -> bytes | None:
+        if len(self.awaited) >= self._crowd:
+            try:
+                return self._up.recv(_DONT_WAIT)
+            except zmq.Again:
+                time.sleep(GATHER_S)
         try:
             return self._up.recv()
         except zmq.Again:
