@@ -2,8 +2,7 @@
 
 import time
 from collections import defaultdict, deque
-from collections.abc import Sized
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Sized
 from functools import partial
 from signal import SIGKILL, SIGTERM
 
