@@ -102,6 +102,14 @@ def test_an_agent_that_dies_or_hangs_fails_the_run(number, words, clock):
     assert record.iterations >= 5
 
 
+def test_a_whole_crowd_that_hangs_fails_the_run():
+    launcher = start_endless({"layout": {"hex_rings": 1, "users": 100}, "run": {"answer_timeout_s": 3}})
+    for user in agents_of(launcher)[7:]:
+        user.suspend()
+    status, errors, record = ending(launcher)
+    assert (status, record.status, "has not answered" in errors) == (1, "failed", True)
+
+
 def test_a_killed_nursery_fails_the_run():
     launcher = start_endless(two_cells(**PAUSED))
     psutil.Process(launcher.pid).children()[0].kill()
