@@ -16,10 +16,6 @@ def smallest_crowd() -> int:
     return _CROWD_PER_CORE * len(cores()) or sys.maxsize
 
 
-def is_crowd(agents: int) -> bool:
-    return agents >= smallest_crowd()
-
-
 def keep_to(core: int) -> None:
     """On one core, ZeroMQ's I/O thread hands a message to the agent without waking another."""
     if sys.platform == "linux":

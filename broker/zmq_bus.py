@@ -10,7 +10,7 @@ import zmq
 
 from agents import wire
 from agents.driver import socket_options
-from agents.scheduling import is_crowd, smallest_crowd
+from agents.scheduling import smallest_crowd
 from broker.bus import Notice
 from broker.outlets import outlet_count, share_out
 from broker.pump import GATHER_S
@@ -46,7 +46,7 @@ class ZmqBus:
                 "up": self._up.get_string(zmq.LAST_ENDPOINT),
                 "options": socket_options(self._secret),
                 "period_s": topology.run.iteration_ms / 1e3 if topology.run.clock == "realtime" else None,
-                "crowd": is_crowd(agents),
+                "crowd": agents >= self._crowd,
             }
             self._supervisor.order([("bus", bus)])
             self._cleanup = cleanup.pop_all()
