@@ -20,7 +20,7 @@ bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks $(ONLY)
 
 docs: $(VENV)/installed
-	$(BIN)/python -m cellbus.reference docs
+	$(BIN)/python -m cellbus.terminal.reference docs
 
 clean:
 	rm -rf $(VENV) build dist .hypothesis .*_cache

@@ -6,8 +6,8 @@ from math import inf
 
 from agents import wire
 from agents.agent import Agent
-from agents.player import Player
 from agents.policies.base import View
+from agents.policies.player import Player
 from agents.settings import Settings
 from agents.wire import BROADCAST, TICK, TRANSMIT, Message, Outgoing
 

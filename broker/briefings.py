@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from math import ceil
 
-from agents.roles import Briefing
+from agents.process.roles import Briefing
 from broker.faults.base import LinkFault
 from topologies.topology import Topology
 

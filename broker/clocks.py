@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 from broker.core import Broker
-from broker.pump import A_CROWD, GATHER_S, Pump
+from broker.transport.exchange import A_CROWD, GATHER_S, Pump
 
 _MOST_UNDER_WAY = 200_000
 _DISMISSED_AT_ONCE = 512  # an agent takes 0.2 MB more to say goodbye, and keeps it until its process has ended

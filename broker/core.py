@@ -5,20 +5,20 @@ import struct
 import numpy as np
 
 from agents import wire
-from agents.histogram import Histogram
+from agents.process.histogram import Histogram
 from agents.wire import SIGNALLING, TRANSMIT, UP, MalformedError, Message, decode
+from broker.air.medium import Reception, Transmitters
+from broker.air.pilots import Pilots
 from broker.briefings import Briefings
 from broker.errors import RunError
 from broker.faults.base import PaceFault, ReadingFault
-from broker.holding import Letter
-from broker.journal import Journal, JournalSink
 from broker.ledger import CLASS_OF, Ledger
-from broker.medium import Reception, Transmitters
-from broker.pilots import Pilots
-from broker.post import Post
 from broker.roster import Account, Roster
+from broker.signalling.journal import Journal, JournalSink
+from broker.signalling.queue import Letter
+from broker.signalling.router import Post
 from broker.timeline import Timeline
-from topologies.draws import Floats, Ints
+from topologies.arrays import Floats, Ints
 from topologies.topology import Topology
 
 

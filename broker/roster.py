@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from agents import wire
-from agents.roles import Briefing
+from agents.process.roles import Briefing
 from broker.errors import RunError
 from broker.ledger import CLASS_OF, Ledger
-from topologies.draws import Ints, Mask
+from topologies.arrays import Ints, Mask
 
 CORRUPTED = 3  # the fourth count of an account, after the three classes
 Order = tuple[Any, ...]

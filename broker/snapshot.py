@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from math import inf
 
 from agents.wire import SIGNALLING
+from broker.air.medium import Reception, Transmitters
 from broker.core import Broker
-from broker.medium import Reception, Transmitters
-from topologies.draws import Mask
+from topologies.arrays import Mask
 
 
 @dataclass(frozen=True, slots=True)

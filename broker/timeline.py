@@ -6,8 +6,8 @@ import numpy as np
 
 from broker.faults.base import Fault, ProcessFault, Site
 from topologies import draws
-from topologies.channel import Channel
-from topologies.draws import Ints, Mask
+from topologies.arrays import Ints, Mask
+from topologies.radio.channel import Channel
 from topologies.topology import Topology
 
 AnyFault = TypeVar("AnyFault", bound=Fault)

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from agents.policies.base import Policy, View
     from cellbus.api import build, load, open_record, run, solve, sweep
-    from cellbus.results import MessageCounts, Result, RunFailedError, Solution
-    from cellbus.sweeps.results import Sweep
-    from cellbus.trace import Trace
-    from topologies.problems import BadInputError
+    from cellbus.experiments.sweeps.results import Sweep
+    from cellbus.records.results import MessageCounts, Result, RunFailedError, Solution
+    from cellbus.records.trace import Trace
+    from topologies.format.problems import BadInputError
     from topologies.topology import Topology
 
 __version__ = "0.1.0"
@@ -41,10 +41,10 @@ __all__ = [
 _HOMES = {
     "agents.policies.base": ("Policy", "View"),
     "cellbus.api": ("build", "load", "open_record", "run", "solve", "sweep"),
-    "cellbus.results": ("MessageCounts", "Result", "RunFailedError", "Solution"),
-    "cellbus.sweeps.results": ("Sweep",),
-    "cellbus.trace": ("Trace",),
-    "topologies.problems": ("BadInputError",),
+    "cellbus.records.results": ("MessageCounts", "Result", "RunFailedError", "Solution"),
+    "cellbus.experiments.sweeps.results": ("Sweep",),
+    "cellbus.records.trace": ("Trace",),
+    "topologies.format.problems": ("BadInputError",),
     "topologies.topology": ("Topology",),
 }
 

@@ -4,15 +4,15 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from cellbus.analysis.solver import solve_topology
+from cellbus.experiments.sweeps.conduct import conduct
+from cellbus.experiments.sweeps.plan import Plan
+from cellbus.experiments.sweeps.results import Sweep
 from cellbus.loading import Overrides, Source, checked, topology_of
-from cellbus.record_reader import read_record
-from cellbus.results import Result, Solution
+from cellbus.records.reader import read_record
+from cellbus.records.results import Result, Solution
 from cellbus.runner import run_topology
-from cellbus.solver import solve_topology
-from cellbus.sweeps.conduct import conduct
-from cellbus.sweeps.plan import Plan
-from cellbus.sweeps.results import Sweep
-from topologies.document import Document, plain
+from topologies.format.document import Document, plain
 from topologies.topology import Topology
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from broker.faults import FAULTS
-from topologies.document import Document, read_document
-from topologies.loader import resolve
+from topologies.format.document import Document, read_document
+from topologies.format.loader import resolve
 from topologies.topology import Topology
 
 Source = Topology | str | Path

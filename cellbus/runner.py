@@ -10,28 +10,28 @@ from typing import Any
 import numpy as np
 import zmq
 
-from agents.histogram import Histogram
 from agents.policies.custom import PolicyError
-from broker.bus import Bus
-from broker.capacity import check_capacity
+from agents.process.histogram import Histogram
+from broker.air.medium import Transmitters
 from broker.clocks import CLOCKS, Lockstep
 from broker.core import Broker
 from broker.errors import RunError, StopRequestedError
-from broker.medium import Transmitters
-from broker.memory_bus import MemoryBus
-from broker.observer import Observation, Observer
-from broker.players import Players
-from broker.pump import Pump
 from broker.snapshot import take_snapshot
-from broker.watchdog import guarded
-from broker.zmq_bus import ZmqBus
+from broker.transport.bus import Bus
+from broker.transport.capacity import check_capacity
+from broker.transport.exchange import Pump
+from broker.transport.memory_bus import MemoryBus
+from broker.transport.watchdog import guarded
+from broker.transport.zmq_bus import ZmqBus
 from cellbus import __version__
-from cellbus.files import claim_folder
+from cellbus.analysis.measurements import IterationRow, Measurements
+from cellbus.analysis.observer import Observation, Observer
+from cellbus.analysis.players import Players
+from cellbus.analysis.solver import Solver, make_players
 from cellbus.interrupts import deferred_interrupts
-from cellbus.measurements import IterationRow, Measurements
-from cellbus.record_writer import RecordWriter
-from cellbus.results import RECORD_FORMAT, Result, RunFailedError, RunInterrupted, result_from, user_entries
-from cellbus.solver import Solver, make_players
+from cellbus.records.files import claim_folder
+from cellbus.records.results import RECORD_FORMAT, Result, RunFailedError, RunInterrupted, result_from, user_entries
+from cellbus.records.writer import RecordWriter
 from topologies.topology import Topology
 
 _OVERLOADED_FROM = 0.01
@@ -137,7 +137,11 @@ class _Run:
             while True:
                 clock.iterate(broker.iteration + 1, meanwhile=self._catch_up)
                 state = take_snapshot(broker)
-                observe = cache(partial(guarded, self._topology, partial(self._observer.observe, state)))
+                observe = cache(
+                    partial(
+                        guarded, self._topology, partial(self._observer.observe, state), lambda: self._players.at_work
+                    )
+                )
                 # Only a verdict that could end the run is needed at once. All else is done while the users decide.
                 may_end = not run.iterations and state.iteration >= broker.timeline.last_change
                 done = state.iteration == self._topology.last_iteration or (may_end and observe().verdict)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from agents.admission import TARGET_MARGIN
-from cellbus.results import MessageCounts, Result, Solution, figures_of_merit
-from topologies.draws import Floats
+from cellbus.records.results import MessageCounts, Result, Solution, figures_of_merit
+from topologies.arrays import Floats
 from topologies.topology import Topology
 
 STANDINGS = ("below", "on", "above")

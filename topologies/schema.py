@@ -4,7 +4,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from topologies.limits import MAX_ITERATIONS, MAX_USERS
+from topologies.format.limits import MAX_ITERATIONS, MAX_USERS
 
 FORMAT = 1
 

@@ -7,8 +7,8 @@ from typing import Any
 from agents.admission import AdmissionRule
 from agents.settings import Settings
 from topologies import schema
-from topologies.document import Document
-from topologies.draws import Floats
+from topologies.arrays import Floats
+from topologies.format.document import Document
 
 
 @dataclass(frozen=True, eq=False, repr=False)

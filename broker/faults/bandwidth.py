@@ -1,7 +1,7 @@
 import numpy as np
 
 from broker.faults.base import Copies, LinkFault, Site
-from topologies.draws import Ints
+from topologies.arrays import Ints
 from topologies.schema import Count, key
 from topologies.topology import Topology
 

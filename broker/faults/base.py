@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from topologies import draws
-from topologies.draws import Floats, Ints, Keys, Mask
+from topologies.arrays import Floats, Ints, Keys, Mask
 from topologies.schema import FaultSpec
 from topologies.topology import Topology
 

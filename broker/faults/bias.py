@@ -1,7 +1,7 @@
 import numpy as np
 
 from broker.faults.base import ReadingFault, Site
-from topologies.draws import Floats
+from topologies.arrays import Floats
 from topologies.schema import key
 
 

@@ -1,5 +1,5 @@
 from broker.faults.base import Copies, LinkFault, Site
-from topologies.draws import Ints
+from topologies.arrays import Ints
 from topologies.schema import Probability, key
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from broker.faults.base import Copies, LinkFault, Site
 from topologies import draws
-from topologies.draws import Ints
+from topologies.arrays import Ints
 from topologies.schema import key
 from topologies.topology import Topology
 

@@ -1,6 +1,6 @@
 from broker.faults.base import Copies, LinkFault, Site
 from topologies import draws
-from topologies.draws import Ints
+from topologies.arrays import Ints
 from topologies.schema import Probability, key
 
 

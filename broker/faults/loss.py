@@ -5,7 +5,7 @@ from pydantic import model_validator
 
 from broker.faults.base import Copies, LinkFault, Site
 from topologies import draws
-from topologies.draws import Ints, Mask
+from topologies.arrays import Floats, Ints, Mask
 from topologies.schema import Probability, Table, key
 
 
@@ -35,7 +35,7 @@ class Loss(LinkFault):
         return self
 
     def impair(self, copies: Copies, rows: Ints, iteration: int, site: Site) -> None:
-        probability: float | draws.Floats = self.probability or 0.0
+        probability: float | Floats = self.probability or 0.0
         if chain := self._chain():
             bad = self._bad(chain, site.links(copies, rows), iteration, site)
             probability = np.where(bad, chain.loss_bad, chain.loss_good)

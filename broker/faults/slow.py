@@ -5,7 +5,7 @@ from pydantic import model_validator
 
 from broker.faults.base import PaceFault, Site
 from topologies import draws
-from topologies.draws import Mask
+from topologies.arrays import Mask
 from topologies.schema import Count, Probability, key
 
 

@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from cellbus.figures import drawing, legend_above, series_style
-from cellbus.files import as_csv, write_atomically
 from cellbus.loading import Overrides, topology_of
 from cellbus.paper.tables import TOLERANCE
+from cellbus.records.files import as_csv, write_atomically
+from cellbus.records.trace import Trace
+from cellbus.report.figures import drawing, legend_above, series_style
 from cellbus.runner import run_topology
-from cellbus.trace import Trace
-from topologies.draws import Floats, Ints
+from topologies.arrays import Floats, Ints
 
 _TITLES = {"power_w": "power (W)", "rate_bps": "rate (bps)", "sinr": "SINR (linear)", "station": "station"}
 _PRICES = np.linspace(0.05, 1, 20)

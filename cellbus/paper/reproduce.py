@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from cellbus import words
-from cellbus.files import claim_folder, table_as_csv, write_atomically
 from cellbus.paper import tables
-from topologies.problems import BadInputError
+from cellbus.records.files import claim_folder, table_as_csv, write_atomically
+from topologies.format.problems import BadInputError
 
 _TABLES = ("I", "II", "III", "IV")
 _FIGURES = ("1", "2", "3", "4")

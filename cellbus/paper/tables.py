@@ -10,10 +10,10 @@ import numpy as np
 
 from cellbus import words
 from cellbus.loading import checked
-from cellbus.results import Solution
+from cellbus.records.results import Solution
 from cellbus.runner import run_topology
-from topologies.document import Document
-from topologies.draws import Floats
+from topologies.arrays import Floats
+from topologies.format.document import Document
 from topologies.topology import Topology
 
 TOLERANCE = 0.002

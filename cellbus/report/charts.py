@@ -8,12 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from cellbus.figures import COLOURS, drawing, legend_above, literal, series_style
-from cellbus.files import restored
+from cellbus.records.files import restored
+from cellbus.records.results import Result
+from cellbus.report.figures import COLOURS, drawing, legend_above, literal, series_style
 from cellbus.report.history import History
-from cellbus.results import Result
 from cellbus.words import standings
-from topologies.draws import Floats, Ints
+from topologies.arrays import Floats, Ints
 
 _MOST_LINES = 7
 _MOST_MARKS = 60

@@ -8,10 +8,10 @@ import numpy as np
 
 from agents.wire import CLASS_NAMES
 from broker.ledger import COLUMNS
-from cellbus.record_writer import ITERATIONS_FILE, JOURNAL_FILE, MESSAGES_FILE
-from cellbus.results import Result
-from cellbus.trace import Trace, damaged, read_trace, whole_rows
-from topologies.draws import Floats, Ints
+from cellbus.records.results import Result
+from cellbus.records.trace import Trace, damaged, read_trace, whole_rows
+from cellbus.records.writer import ITERATIONS_FILE, JOURNAL_FILE, MESSAGES_FILE
+from topologies.arrays import Floats, Ints
 
 _MOST_ITERATIONS, _MOST_CELLS = 1500, 2_000_000
 _SEQUENCE_ITERATIONS, _SEQUENCE_ROWS = 4, 200_000

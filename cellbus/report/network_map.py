@@ -8,11 +8,11 @@ from matplotlib.collections import LineCollection
 
 from broker.faults.base import ProcessFault
 from broker.timeline import Timeline
-from cellbus.figures import COLOURS, drawing, legend_above, literal
+from cellbus.records.results import Result
+from cellbus.report.figures import COLOURS, drawing, legend_above, literal
 from cellbus.report.history import History, evenly
-from cellbus.results import Result
 from cellbus.words import STANDINGS, standings
-from topologies.mobility import Movement
+from topologies.radio.mobility import Movement
 
 _MOST_FRAMES, _MOST_CELLS = 300, 90_000
 _MOST_LABELS = 25

@@ -9,14 +9,14 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from cellbus import words
-from cellbus.files import write_atomically
-from cellbus.record_reader import read_record
-from cellbus.record_writer import REPORT_FILE
+from cellbus.records.files import write_atomically
+from cellbus.records.reader import read_record
+from cellbus.records.writer import REPORT_FILE
 from cellbus.report import charts
 from cellbus.report.history import read_history
 from cellbus.report.network_map import draw_map, map_data
-from topologies.problems import show
-from topologies.resolved import TOPOLOGY_FILE
+from topologies.format.problems import show
+from topologies.format.resolved import TOPOLOGY_FILE
 from topologies.schema import SECTIONS
 from topologies.topology import Topology
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from topologies.document import Document, parse_value, read_document
-from topologies.problems import BadInputError, show
+from topologies.format.document import Document, parse_value, read_document
+from topologies.format.problems import BadInputError, show
 
 
 def document_from(topology: str, assignments: Iterable[str], shortcuts: Mapping[str, Any] | None = None) -> Document:

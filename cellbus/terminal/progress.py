@@ -14,9 +14,9 @@ from rich.text import Text
 
 from agents.wire import CLASS_NAMES
 from broker.core import Broker
-from broker.observer import Observation
 from cellbus import words
-from cellbus.measurements import IterationRow
+from cellbus.analysis.measurements import IterationRow
+from cellbus.analysis.observer import Observation
 from cellbus.runner import Monitor
 from cellbus.terminal.render import renderable
 

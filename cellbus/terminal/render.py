@@ -9,8 +9,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from cellbus import words
-from cellbus.results import Result, Solution
-from cellbus.sweeps.results import STATUSES, Sweep
+from cellbus.records.results import Result, Solution
 from topologies.topology import Topology
 
 _COLOURS = {"below": "red", "on": "green", "above": "cyan", "inactive": "dim", "OFF": "bold red"}
@@ -68,25 +67,3 @@ def render_solution(topology: Topology, solution: Solution) -> str:
     found = "The equilibrium of the final network" if solution.status == "converged" else "No equilibrium found"
     title = f"{topology.name}: {words.network(topology)}. {found}, computed directly."
     return render([title, words.user_table(solution), words.totals(solution)])
-
-
-def render_sweep(sweep: Sweep, metrics: Iterable[str]) -> str:
-    parts: list[Part] = [
-        f"{words.count(len(sweep.rows), 'run')}, {' and '.join(sorted(set(sweep.column('transport'))))}"
-    ]
-    for metric in metrics:
-        rows = [
-            [
-                *(str(point[key]) for key in sweep.keys),
-                *(str(point[status]) for status in STATUSES),
-                *(words.number(point[column]) for column in ("mean", "ci95")),
-            ]
-            for point in sweep.summary(metric)
-        ]
-        columns = [*sweep.keys, *(status.replace("_", " ") for status in STATUSES), f"mean {metric}", "± 95%"]
-        caption = "The mean leaves out runs that failed or gave up at max_iterations."
-        parts += [
-            words.Table(columns, rows, len(sweep.keys), caption),
-            f"Figure: {sweep.folder / metric}.png",
-        ]
-    return render([*parts, f"Results: {sweep.folder / 'results.csv'}"])

@@ -1,0 +1,1 @@
+"""`central` mode: one controller decides for all users."""

@@ -1,0 +1,51 @@
+"""One move in the game. Users, the controller, the observer and the solver all make it here."""
+
+from bisect import bisect_right
+
+from agents.policies import POLICIES
+from agents.policies.base import View, clip
+from agents.policies.custom import CustomPolicy
+from agents.policies.pricing import PRICE_RULES
+from agents.settings import Settings
+
+# Closer than this is rounding noise: it must not change a station or a discrete rate.
+TIE = 1e-9
+
+
+class Player:
+    """A policy together with the price rule, limits and discrete rates of one set of settings."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.policy = POLICIES.get(settings.policy, CustomPolicy)(settings)
+        self.stickiness = (1 + TIE) * 10 ** (settings.handover_margin_db / 10)
+        """A user leaves its station when its R exceeds the least R by more than this factor."""
+        self.start_rate_bps = settings.rates_bps[0] if settings.rates_bps else settings.rate_min_bps
+        self._price_rule = PRICE_RULES[settings.price_rule]
+        self._is_constant = settings.price_rule == "constant"
+        self._ratio = self.policy.target_sinr / settings.bandwidth_hz
+
+    def price(self, surcharge: float, users: int, gain: float) -> float:
+        constant = self.settings.price
+        if surcharge:
+            constant = max(constant, min(constant + surcharge, self.settings.price_max))
+        if self._is_constant:
+            return constant
+        return self._price_rule(constant, users, gain, self._ratio)
+
+    def move(self, view: View) -> tuple[float, float]:
+        own = self.settings
+        power_w, rate_bps = self.policy.respond(view)
+        if not (own.power_min_w <= power_w <= own.power_max_w and own.rate_min_bps <= rate_bps <= own.rate_max_bps):
+            power_w = clip(power_w, own.power_min_w, own.power_max_w)
+            rate_bps = clip(rate_bps, own.rate_min_bps, own.rate_max_bps)
+        if own.rates_bps:  # Section V-C: the nearest lower rate, or the lowest
+            rate_bps = own.rates_bps[max(bisect_right(own.rates_bps, rate_bps * (1 + TIE)) - 1, 0)]
+        return power_w, rate_bps
+
+    def choose(self, effective_w: dict[int, float], current: int) -> int:
+        """Equation (31): the station with the least R; the current one on a tie, else the first."""
+        least_w = min(effective_w.values())
+        if current in effective_w and effective_w[current] <= least_w * self.stickiness:
+            return current
+        return min(station for station, value in effective_w.items() if value == least_w)

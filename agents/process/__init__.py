@@ -1,0 +1,1 @@
+"""What makes an agent a process: forking, sockets, framing and scheduling."""

@@ -1,0 +1,82 @@
+"""Moves one agent's frames over ZeroMQ.
+
+It uses pyzmq's backend classes directly. Each page of Python objects that a forked agent touches is copied for
+it, and the convenience layer touches many.
+"""
+
+import os
+import sys
+from time import monotonic
+from typing import Any, NoReturn
+
+import zmq
+from zmq.backend import Context, Socket
+
+from agents import wire
+from agents.process import scheduling
+from agents.process.node import Node
+
+_SUB, _PUSH, _SUBSCRIBE, _EVENTS = map(int, (zmq.SUB, zmq.PUSH, zmq.SUBSCRIBE, zmq.EVENTS))
+# On Linux the kernel ends an orphan, and a wait without a limit needs no timer.
+_ORPHAN_CHECK_MS = -1 if sys.platform == "linux" else 20_000
+
+
+def socket_options(secret: bytes | None) -> list[tuple[int, int | bytes]]:
+    options: dict[int, int | bytes] = {
+        # No high-water marks: ZeroMQ would drop without a record. The broker bounds what is under way.
+        zmq.SNDHWM: 0,
+        zmq.RCVHWM: 0,
+        zmq.RCVTIMEO: _ORPHAN_CHECK_MS,
+        zmq.HANDSHAKE_IVL: 0,  # a crowded start can outlast the default
+    }
+    if secret:
+        options |= {zmq.PLAIN_USERNAME: b"agent", zmq.PLAIN_PASSWORD: secret}
+    return [(int(option), value) for option, value in options.items()]
+
+
+def serve(node: Node, process: int, topics: list[bytes], bus: dict[str, Any]) -> NoReturn:
+    """Run until the nursery ends this process, which it does once the broker has the agent's counts."""
+    nursery, context = os.getppid(), Context()
+    inbox, outbox = Socket(context, _SUB), Socket(context, _PUSH)
+    for socket, address in ((inbox, bus["down"][process % len(bus["down"])]), (outbox, bus["up"])):
+        for option, value in bus["options"]:
+            socket.set(option, value)
+        socket.connect(address)
+    # The broker takes the agent's own topic as proof of all its subscriptions, so that one goes last.
+    for topic in (*topics, wire.own_topic(process)):
+        inbox.set(_SUBSCRIBE, topic)
+    if bus["crowd"]:
+        scheduling.make_other_threads_wait()
+    for reply in node.start():
+        outbox.send(reply)
+    frames: list[bytes] = []
+    arrivals_s: list[float] = []
+    while os.getppid() == nursery:
+        try:
+            _pump(node, inbox, outbox, bus["period_s"], frames, arrivals_s)
+        except zmq.Again:
+            continue
+    os._exit(1)
+
+
+def _pump(
+    node: Node, inbox: Socket, outbox: Socket, period_s: float | None, frames: list[bytes], arrivals_s: list[float]
+) -> None:
+    """`period_s` is the length of an iteration in realtime, and None in lockstep."""
+    recv, send, receive = inbox.recv, outbox.send, node.receive
+    class_at, signalling, sent_s = wire.TOPIC_BYTES, wire.SIGNALLING, wire.SENT_S.unpack_from
+    while True:
+        frames.append(frame := recv())
+        if period_s:
+            arrivals_s.append(monotonic())
+        if frame[class_at] == signalling:  # it is acted on at the next tick
+            continue
+        # An agent that has fallen behind catches up in one go. Asking the socket is dear, so the others do not.
+        if period_s and arrivals_s[-1] - sent_s(frame)[0] > period_s:
+            while inbox.get(_EVENTS):
+                frames.append(recv())
+                arrivals_s.append(monotonic())
+        for reply in receive(frames, arrivals_s):
+            send(reply)
+        frames.clear()
+        arrivals_s.clear()

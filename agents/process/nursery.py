@@ -1,0 +1,156 @@
+"""The small parent that forks the agents, and ends them all when the launcher goes, however it goes.
+
+Forking from here is cheap, and safe because this process has no ZeroMQ context and no thread.
+"""
+
+import ctypes
+import faulthandler
+import gc
+import os
+import select
+import signal
+import sys
+import time
+import traceback
+from contextlib import suppress
+from typing import Any, NoReturn
+
+import msgpack
+
+from agents.policies.custom import PolicyError, load_module
+from agents.process import scheduling
+from agents.process.driver import serve
+from agents.process.node import Node
+
+STACKS_FILE = "stacks.log"
+_PR_SET_PDEATHSIG = 1
+_TERM_GRACE_S = 0.5
+_ORDER_BYTES = 1 << 15  # some fifty spawns
+_SIGKILL = int(signal.SIGKILL)
+if sys.platform == "linux":
+    _prctl = ctypes.CDLL(None).prctl
+
+
+def error_file(folder: str, process: int) -> str:
+    return os.path.join(folder, f"{process}.error")
+
+
+class Nursery:
+    def __init__(self, line: int, folder: str, launcher: int) -> None:
+        self._line, self._folder, self._launcher = line, folder, launcher
+        self._pid = os.getpid()
+        self._pids: dict[int, int] = {}  # process -> pid, until it is reaped, so never a reused pid
+        self._processes: dict[int, int] = {}
+        self._bus: dict[str, Any] = {}
+        self._cores = scheduling.cores()
+
+    def run(self) -> None:
+        orders = msgpack.Unpacker(max_buffer_size=0)
+        poller = select.poll()
+        poller.register(self._line, select.POLLIN)
+        # A fork of the launcher can hold the line open after the launcher's death.
+        while os.getppid() == self._launcher:
+            notices: list[tuple[str, int, Any]] = []
+            if poller.poll(50):
+                if not (data := os.read(self._line, _ORDER_BYTES)):
+                    return
+                orders.feed(data)
+                notices = self._obey(list(orders))
+            notices += [("exited", process, status) for process, status in self._reap()]
+            unsent = b"".join(map(msgpack.packb, notices))
+            while unsent:
+                unsent = unsent[os.write(self._line, unsent) :]
+
+    def end_all(self) -> None:
+        self._signal_all(signal.SIGTERM)
+        self._signal_all(signal.SIGCONT)
+        deadline = time.monotonic() + _TERM_GRACE_S
+        while self._pids and time.monotonic() < deadline:
+            if not self._reap():
+                time.sleep(0.001)
+        self._signal_all(signal.SIGKILL)
+        for pid in self._pids.values():
+            os.waitpid(pid, 0)
+
+    def _obey(self, orders: list[list[Any]]) -> list[tuple[str, int, Any]]:
+        """All that can be done beforehand is: each page that is written between two forks must be copied."""
+        for order in orders:
+            if order[0] == "spawn":
+                _import_policies(order[3])
+        gc.freeze()  # keeps the children's collectors off the shared pages
+        notices: list[tuple[str, int, Any]] = []
+        for order in orders:
+            verb, process = order[0], order[1]
+            if verb == "spawn":
+                try:
+                    pid = os.fork() or self._become_agent(*order[1:])
+                except OSError as error:
+                    notices.append(("refused", process, error.strerror))
+                    continue
+                self._pids[process], self._processes[pid] = pid, process
+                notices.append(("born", process, pid))
+            elif verb == "bus":
+                self._bus = order[1]
+            elif process in self._pids:
+                os.kill(self._pids[process], order[2])
+        return notices
+
+    def _become_agent(self, process: int, topics: list[bytes], briefing: dict[str, Any]) -> NoReturn:
+        try:
+            os.close(self._line)
+            if sys.platform == "linux":
+                _prctl(_PR_SET_PDEATHSIG, _SIGKILL)  # ends even a stopped agent if the nursery is killed
+                scheduling.keep_to(self._cores[(self._pid + process) % len(self._cores)])
+            if os.getppid() == self._pid:
+                serve(Node(process, briefing), process, topics, self._bus)
+        except BaseException as error:
+            text = str(error) if isinstance(error, PolicyError) else traceback.format_exc()
+            with open(error_file(self._folder, process), "w", encoding="utf-8") as file:
+                file.write(text)
+        finally:
+            os._exit(1)
+
+    def _reap(self) -> list[tuple[int, int]]:
+        ended = []
+        while self._pids:
+            pid, status = os.waitpid(-1, os.WNOHANG)
+            if not pid:
+                break
+            if pid in self._processes:
+                process = self._processes.pop(pid)
+                del self._pids[process]
+                ended.append((process, os.waitstatus_to_exitcode(status)))
+        return ended
+
+    def _signal_all(self, number: int) -> None:
+        for pid in self._pids.values():
+            os.kill(pid, number)
+
+
+def _import_policies(briefing: dict[str, Any]) -> None:
+    """Imported once here, shared by all. If that fails, it fails again in the user, which reports it."""
+    for profile in briefing.get("profiles", ()):
+        if profile["policy_source"] is not None:
+            with suppress(Exception, SystemExit):
+                load_module(profile["policy"].rpartition(":")[0], profile["policy_source"])
+
+
+def main(line: int, folder: str, launcher: int) -> NoReturn:
+    nursery = Nursery(line, folder, launcher)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for number in (signal.SIGCHLD, signal.SIGTERM):  # the launcher may have ignored them
+        signal.signal(number, signal.SIG_DFL)
+    try:
+        stacks = os.open(os.path.join(folder, STACKS_FILE), os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600)
+        faulthandler.enable(stacks, all_threads=False)
+        faulthandler.register(signal.SIGUSR1, stacks, all_threads=False)
+        with suppress(ConnectionError):
+            nursery.run()
+    finally:
+        nursery.end_all()
+        with suppress(OSError):
+            for name in os.listdir(folder):
+                with suppress(FileNotFoundError):  # the broker's sockets unlink themselves
+                    os.unlink(os.path.join(folder, name))
+            os.rmdir(folder)
+    os._exit(0)

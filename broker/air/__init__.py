@@ -1,0 +1,1 @@
+"""The physics: what antennas and pilots measure."""

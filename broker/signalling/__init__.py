@@ -1,0 +1,1 @@
+"""The way of a signalling message: addressing, faults, delay and the journal."""

@@ -1,0 +1,1 @@
+"""How frames reach the agents: the two buses, their processes, and this machine's limits."""

@@ -1,0 +1,146 @@
+"""Refuses, before anything starts, a run that this machine cannot hold."""
+
+import os
+import resource
+from contextlib import suppress
+from pathlib import Path
+
+from broker.transport.publishers import outlet_count
+from topologies.format.limits import MAX_RUN_AGENTS, MAX_RUN_LINKS
+from topologies.format.problems import BadInputError
+from topologies.topology import Topology
+
+_SPARE_DESCRIPTORS = 46
+_THREADS_PER_AGENT = 3  # its own, and two of ZeroMQ's
+_SPARE_THREADS = 8
+_BYTES_PER_AGENT = 2_500_000
+_BYTES_PER_LINK = 500
+_SPARE_ADDRESS_BYTES = 300 << 20
+_CGROUPS = Path("/sys/fs/cgroup")
+_OR_ELSE = "use fewer users, or --set run.transport=memory"
+
+
+def check_size(topology: Topology) -> None:
+    """The limits that hold on any machine."""
+    agents, links = _agents_and_links(topology)
+    problems = [
+        f"{count:,} {what} are over the limit of {limit:,} for a run; use fewer, or `cellbus solve`"
+        for what, count, limit in (("agents", agents, MAX_RUN_AGENTS), ("links", links, MAX_RUN_LINKS))
+        if count > limit
+    ]
+    _refuse(topology, problems)
+
+
+def check_capacity(topology: Topology) -> None:
+    check_size(topology)
+    if topology.run.transport != "memory":
+        agents, links = _agents_and_links(topology)
+        _refuse(topology, [*_descriptors(agents), *_threads(agents), *_memory(agents, links), *_address_space()])
+
+
+def _agents_and_links(topology: Topology) -> tuple[int, int]:
+    users, stations = len(topology.user_names), len(topology.station_names)
+    return users + stations + (topology.signalling.mode == "central"), users * stations
+
+
+def _refuse(topology: Topology, problems: list[str]) -> None:
+    if problems:
+        raise BadInputError(*(f"{topology.document.label}: {problem}" for problem in problems))
+
+
+def _descriptors(agents: int) -> list[str]:
+    need = 2 * (agents + outlet_count(agents)) + _SPARE_DESCRIPTORS + len(os.listdir("/dev/fd"))
+    soft = _make_room(resource.RLIMIT_NOFILE, need)
+    if soft >= need:
+        return []
+    return [
+        f"{agents:,} agents need {need:,} file descriptors, and the limit is {soft:,.0f}; "
+        f"raise it (ulimit -n {need}), {_OR_ELSE}"
+    ]
+
+
+def _threads(agents: int) -> list[str]:
+    need = _THREADS_PER_AGENT * agents + _SPARE_THREADS
+    room = {"ulimit -u": _make_room(resource.RLIMIT_NPROC, need)}
+    with suppress(OSError):
+        in_use = int(Path("/proc/loadavg").read_text().split()[3].partition("/")[2])
+        for name in ("pid_max", "threads-max"):
+            room[f"sysctl kernel.{name}"] = _number(Path("/proc/sys/kernel", name)) - in_use
+    if not Path("/proc").exists():  # macOS counts processes, not threads
+        room["ulimit -u"] *= _THREADS_PER_AGENT
+    room["the cgroup's pids.max"] = min(
+        (_number(group / "pids.max") - _number(group / "pids.current", 0) for group in _cgroups()),
+        default=float("inf"),
+    )
+    return [
+        f"{agents:,} agents need {need:,} processes and threads, and {setting} leaves room for {left:,.0f}; "
+        f"raise it, {_OR_ELSE}"
+        for setting, left in room.items()
+        if left < need
+    ]
+
+
+def _memory(agents: int, links: int) -> list[str]:
+    need, free = agents * _BYTES_PER_AGENT + links * _BYTES_PER_LINK, available_bytes()
+    if free >= need:
+        return []
+    return [
+        f"{agents:,} agents need about {need / 1e6:,.0f} MB of memory, and {free / 1e6:,.0f} MB are free; {_OR_ELSE}"
+    ]
+
+
+def _address_space() -> list[str]:
+    """ZeroMQ aborts the process if it cannot map its threads' stacks."""
+    used = 0
+    with suppress(OSError):
+        used = int(Path("/proc/self/statm").read_text().split()[0]) * os.sysconf("SC_PAGE_SIZE")
+    need = used + _SPARE_ADDRESS_BYTES
+    if (limit := _make_room(resource.RLIMIT_AS, need)) >= need:
+        return []
+    return [
+        f"a run needs {need >> 20} MB of virtual memory, and the limit is {int(limit) >> 20} MB; "
+        f"raise it (ulimit -v {need >> 10})"
+    ]
+
+
+def available_bytes() -> float:
+    free = float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(OSError, KeyError):
+        free = 1024 * _fields(Path("/proc/meminfo"))["MemAvailable:"]
+    for group in _cgroups():
+        with suppress(OSError, KeyError):
+            free = min(free, _number(group / "memory.max") - _fields(group / "memory.stat")["anon"])
+    return free
+
+
+def _cgroups() -> list[Path]:
+    with suppress(OSError):
+        own = Path("/proc/self/cgroup").read_text().rpartition("0::/")[2].strip()
+        return [group for group in (_CGROUPS / own, *(_CGROUPS / own).parents) if group.is_relative_to(_CGROUPS)]
+    return []
+
+
+def _fields(file: Path) -> dict[str, int]:
+    return {words[0]: int(words[1]) for words in map(str.split, file.read_text().splitlines())}
+
+
+def _number(file: Path, otherwise: float = float("inf")) -> float:
+    with suppress(OSError, ValueError):
+        return int(file.read_text())
+    return otherwise
+
+
+def _limits(which: int) -> tuple[float, float]:
+    soft, hard = (float("inf") if it == resource.RLIM_INFINITY else it for it in resource.getrlimit(which))
+    return soft, hard
+
+
+def _make_room(which: int, need: int) -> float:
+    """Raise a soft limit and return it. Other runs may share this process, so ask for room to spare first."""
+    soft, hard = _limits(which)
+    for wanted in (min(hard, 8 * need), min(hard, need)):
+        if wanted > soft:
+            with suppress(ValueError, OSError):
+                resource.setrlimit(which, (int(wanted), resource.getrlimit(which)[1]))
+                soft = wanted
+    return soft

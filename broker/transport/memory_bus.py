@@ -1,0 +1,84 @@
+"""The `memory` transport: the same nodes and frames, in one process."""
+
+import time
+from collections import defaultdict, deque
+from collections.abc import Callable, Sequence, Sized
+from functools import partial
+from signal import SIGKILL, SIGTERM
+
+from agents import wire
+from agents.policies.custom import PolicyError
+from agents.process.node import Node
+from agents.process.roles import Briefing
+from broker.roster import Order
+from broker.transport.bus import Notice
+from broker.transport.watchdog import guarded
+from topologies.topology import Topology
+
+
+class MemoryBus:
+    awaited: Sized = ()
+
+    def __init__(self, topology: Topology) -> None:
+        self._topology = topology
+        self._realtime = topology.run.clock == "realtime"
+        self._nodes: dict[int, Node] = {}
+        self._subscribers: defaultdict[bytes, list[int]] = defaultdict(list)
+        self._frames: deque[bytes] = deque()
+        self._notices: list[Notice] = []
+        self._errors: dict[int, str] = {}
+        self._user_of: dict[int, int] = {}
+        self._at_work = 0
+
+    def send(self, orders: list[Order], frames: list[bytes]) -> None:
+        if orders or frames:
+            guarded(self._topology, partial(self._carry_out, orders, frames), lambda: self._user_of.get(self._at_work))
+
+    def next_frame(self) -> bytes | None:
+        return self._frames.popleft() if self._frames else None
+
+    def poll(self, timeout_s: float) -> tuple[list[bytes], list[Notice]]:
+        frames, notices, self._notices = list(self._frames), self._notices, []
+        self._frames.clear()
+        if not (frames or notices):
+            time.sleep(timeout_s)
+        return frames, notices
+
+    def last_words(self, process: int, still_alive: bool) -> str:
+        return self._errors.get(process, "")
+
+    def close(self) -> None:
+        self._nodes.clear()
+
+    def _carry_out(self, orders: list[Order], frames: list[bytes]) -> None:
+        for verb, process, *details in orders:
+            if verb == "spawn":
+                self._attempt(process, self._spawn, process, *details)
+            elif details[0] in (SIGKILL, SIGTERM):  # a pause needs nothing: the broker sends it nothing
+                self._nodes.pop(process, None)
+        inboxes: defaultdict[int, list[bytes]] = defaultdict(list)
+        for frame in frames:
+            for topic in (frame[: wire.TOPIC_BYTES], frame[:1]):
+                for process in self._subscribers.get(topic, ()):
+                    inboxes[process].append(frame)
+        for process, inbox in inboxes.items():
+            if node := self._nodes.get(process):
+                self._attempt(process, node.receive, inbox, [time.monotonic()] * len(inbox) if self._realtime else [])
+
+    def _spawn(self, process: int, topics: list[bytes], briefing: Briefing) -> list[bytes]:
+        if briefing["role"] not in ("station", "controller"):
+            self._user_of[process] = briefing["index"]
+        self._nodes[process] = Node(process, briefing)
+        for topic in (*topics, wire.own_topic(process)):
+            self._subscribers[topic].append(process)
+        self._notices += [("born", process, None), ("subscribed", process, None)]
+        return self._nodes[process].start()
+
+    def _attempt(self, process: int, step: Callable[..., Sequence[bytes]], *arguments: object) -> None:
+        self._at_work = process
+        try:
+            self._frames += step(*arguments)
+        except PolicyError as error:
+            self._nodes.pop(process, None)
+            self._errors[process] = str(error)
+            self._notices.append(("exited", process, 1))

@@ -1,0 +1,57 @@
+"""Keeps an experimenter's policy from hanging the launcher, where the observer and the solver call it."""
+
+import sys
+import threading
+import traceback
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from types import CodeType, FrameType
+from typing import TypeVar
+
+from agents.policies.custom import CustomPolicy
+from broker.errors import RunError
+from topologies.topology import Topology
+
+Answer = TypeVar("Answer")
+_LOOK_EVERY_S = 0.1
+_ENTRIES = (CustomPolicy.respond.__code__, CustomPolicy.__init__.__code__)
+
+
+def guarded(topology: Topology, work: Callable[[], Answer], at_work: Callable[[], int | None] = lambda: None) -> Answer:
+    """Do the work; fail if one call of a policy in it outlasts `answer_timeout_s`. `at_work` may know the user."""
+    if not topology.runs_code:
+        return work()
+    outcome: Future[Answer] = Future()
+
+    def attempt() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    # A daemon, because Python cannot end a thread that is stuck.
+    worker = threading.Thread(target=attempt, daemon=True)
+    worker.start()
+    call: FrameType | None = None
+    stuck_s = 0.0
+    while not wait([outcome], _LOOK_EVERY_S).done:
+        innermost = sys._current_frames().get(worker.ident or 0)
+        previous, call = call, _enclosing(innermost, _ENTRIES)
+        stuck_s = stuck_s + _LOOK_EVERY_S if call is not None and call is previous else 0.0
+        if innermost and stuck_s >= topology.run.answer_timeout_s:
+            raise RunError(
+                f"{_whose(topology, at_work())} has not returned for {topology.run.answer_timeout_s:g} s "
+                f"(run.answer_timeout_s). It is at:\n{traceback.format_stack(innermost, limit=1)[0].rstrip()}"
+            )
+    worker.join()
+    return outcome.result()
+
+
+def _whose(topology: Topology, user: int | None) -> str:
+    return "a user's policy" if user is None else f"the policy of {topology.user_names[user]}"
+
+
+def _enclosing(frame: FrameType | None, functions: tuple[CodeType, ...]) -> FrameType | None:
+    while frame is not None and frame.f_code not in functions:
+        frame = frame.f_back
+    return frame

@@ -1,0 +1,1 @@
+"""Judges a run from outside: equilibrium, recovery and service."""

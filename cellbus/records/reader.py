@@ -1,0 +1,74 @@
+"""Opens a run record. It never runs the record's policy."""
+
+import json
+from collections import deque
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from agents.policies import POLICIES
+from agents.wire import CLASS_NAMES
+from broker.air.medium import Transmitters
+from broker.ledger import COLUMNS
+from cellbus.loading import topology_of
+from cellbus.records.results import RECORD_FORMAT, Result, result_from, user_entries
+from cellbus.records.trace import damaged, read_trace, whole_rows
+from cellbus.records.writer import ITERATIONS_FILE, MESSAGES_FILE, RESULT_FILE
+from topologies.format.problems import BadInputError, show
+from topologies.format.resolved import TOPOLOGY_FILE
+from topologies.topology import Topology
+
+
+def read_record(folder: Path) -> Result:
+    file = folder / RESULT_FILE
+    try:
+        data = json.loads(file.read_text("utf-8-sig")) if file.exists() else None
+        if data is not None and data["format"] != RECORD_FORMAT:
+            raise BadInputError(
+                f"{file}: format = {show(data['format'])}: this cellbus reads format {RECORD_FORMAT}; upgrade cellbus"
+            )
+        if not (folder / TOPOLOGY_FILE).is_file():
+            raise BadInputError(f"{folder}: not a run record, as it has no {TOPOLOGY_FILE}; name a run's folder")
+        topology = topology_of(folder / TOPOLOGY_FILE)
+        result = result_from(data or _salvage(folder, topology), topology, folder)
+        if result.user_names != topology.user_names:
+            raise ValueError(f"its users are not those of {TOPOLOGY_FILE}")
+        return result
+    except BadInputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        raise damaged(file if file.is_file() else folder, error) from None
+
+
+def _salvage(folder: Path, topology: Topology) -> dict[str, Any]:
+    """What `result.json` would have said, for a run that was killed before it could write one."""
+    last = deque(whole_rows(folder / ITERATIONS_FILE), maxlen=1)
+    iterations = int(last[0]["iteration"]) if last else 0
+    messages = {name: dict.fromkeys(COLUMNS, 0) for name in CLASS_NAMES}
+    for row in whole_rows(folder / MESSAGES_FILE):
+        for column in COLUMNS:
+            messages[row["class"]][column] += int(row[column])
+    for counts in messages.values():
+        counts["in_flight"] = counts["addressed"] + counts["duplicated"] - counts["delivered"] - counts["dropped"]
+    trace = read_trace(folder, topology, np.array([iterations]))
+    power_w, rate_bps, sinr = (np.nan_to_num(column[0]) for column in (trace.power_w, trace.rate_bps, trace.sinr))
+    target_sinr = np.array(
+        [
+            POLICIES[own.policy](own).target_sinr if own.policy in POLICIES else own.target_sinr
+            for own in topology.settings
+        ]
+    )
+    unknown_price = np.full(len(power_w), np.nan)
+    return {
+        "format": RECORD_FORMAT,
+        "name": topology.name,
+        "status": "interrupted",
+        "iterations": iterations,
+        "equilibrium_error": float(last[0]["equilibrium_error"]) if last and last[0]["equilibrium_error"] else None,
+        "users": user_entries(
+            topology, Transmitters(power_w, rate_bps, trace.station[0]), sinr, target_sinr, unknown_price
+        ),
+        "messages": messages,
+        "warnings": [f"The run wrote no {RESULT_FILE}: it was killed, or is still going. This is from its CSV files."],
+    }

@@ -1,0 +1,156 @@
+"""What `run` and `solve` return."""
+
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from agents.admission import TARGET_MARGIN
+from broker.air.medium import Transmitters
+from cellbus.records.trace import Trace, read_trace
+from topologies.arrays import Floats, Mask
+from topologies.topology import Topology
+
+RECORD_FORMAT = 1
+_NUMBERS = ("power_w", "rate_bps", "sinr", "target_sinr", "price")
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The users' powers, rates and stations, in the order of the topology. An inactive user has zeros."""
+
+    status: str
+    user_names: list[str] = field(repr=False)
+    station: list[str | None] = field(repr=False)
+    active: Mask = field(repr=False)
+    power_w: Floats = field(repr=False)
+    rate_bps: Floats = field(repr=False)
+    sinr: Floats = field(repr=False)
+    target_sinr: Floats = field(repr=False)
+    price: Floats = field(repr=False)
+    data: dict[str, Any] = field(repr=False)
+    """The document that `--json` prints."""
+
+    @property
+    def on_target(self) -> Mask:
+        """Active, and at or above the target SINR within 0.1%."""
+        return self.active & (self.sinr >= self.target_sinr * (1 - TARGET_MARGIN))
+
+    @property
+    def fairness(self) -> float | None:
+        """Jain's index of the active users' rates."""
+        rates = self.rate_bps[self.active]
+        return float(rates.sum() ** 2 / (len(rates) * (rates**2).sum())) if rates.any() else None
+
+
+@dataclass(frozen=True)
+class MessageCounts:
+    """One class's books: addressed + duplicated = delivered + dropped + in_flight."""
+
+    sent: int
+    bytes: int
+    addressed: int
+    delivered: int
+    dropped: int
+    duplicated: int
+    in_flight: int
+
+
+@dataclass(frozen=True, eq=False)
+class Result(Solution):
+    """A run's final state, its counts and its record."""
+
+    iterations: int
+    equilibrium_error: float | None
+    messages: dict[str, MessageCounts] = field(repr=False)
+    """By class: `signalling`, `air` and `control`."""
+    topology: Topology
+    folder: Path | None
+
+    @cached_property
+    def trace(self) -> Trace:
+        if self.folder is None:
+            raise ValueError("this run kept no record, so it has no trace; leave record=True")
+        return read_trace(self.folder, self.topology, np.arange(1, self.iterations + 1))
+
+
+class RunFailedError(RuntimeError):
+    """An agent died or hung, a policy failed, or the record could not be written."""
+
+    def __init__(self, reason: str, result: Result | None = None) -> None:
+        super().__init__(reason)
+        self.result = result
+        """The run so far, if one had begun."""
+
+
+class RunInterrupted(KeyboardInterrupt):
+    def __init__(self, result: Result) -> None:
+        super().__init__()
+        self.result = result
+
+
+def user_entries(
+    topology: Topology, on_air: Transmitters, sinr: Floats, target_sinr: Floats, price: Floats
+) -> list[dict[str, Any]]:
+    on = on_air.power_w > 0
+    numbers = np.column_stack((on_air.power_w, on_air.rate_bps * on, sinr, target_sinr, price)).tolist()
+    return [
+        {
+            "name": name,
+            "active": active,
+            "station": topology.station_names[station] if active else None,
+            **dict(zip(_NUMBERS, values, strict=True)),
+        }
+        for name, active, station, values in zip(
+            topology.user_names, on.tolist(), on_air.station.tolist(), numbers, strict=True
+        )
+    ]
+
+
+def solution_from(data: dict[str, Any]) -> Solution:
+    return Solution(**_allocation(data))
+
+
+def result_from(data: dict[str, Any], topology: Topology, folder: Path | None) -> Result:
+    messages = {
+        name: MessageCounts(*(int(counts[column.name]) for column in fields(MessageCounts)))
+        for name, counts in data["messages"].items()
+    }
+    return Result(
+        **_allocation(data),
+        iterations=int(data["iterations"]),
+        equilibrium_error=data["equilibrium_error"],
+        messages=messages,
+        topology=topology,
+        folder=folder,
+    )
+
+
+def _allocation(data: dict[str, Any]) -> dict[str, Any]:
+    users = data["users"]
+    return {
+        "status": data["status"],
+        "user_names": [user["name"] for user in users],
+        "station": [user["station"] for user in users],
+        "active": np.array([user["active"] for user in users], bool),
+        **{name: np.array([user[name] for user in users], float) for name in _NUMBERS},
+        "data": data,
+    }
+
+
+def exit_status(result: Result) -> int:
+    if result.status == "not_converged":
+        return 0 if result.topology.run.iterations else 3
+    return {"failed": 1, "interrupted": 130}.get(result.status, 0)
+
+
+def figures_of_merit(solution: Solution) -> dict[str, Any]:
+    return {
+        "total_power_w": float(solution.power_w.sum()),
+        "total_rate_bps": float(solution.rate_bps[solution.sinr > 0].sum()),
+        "users_active": int(solution.active.sum()),
+        "users_on_target": int(solution.on_target.sum()),
+        "fairness": solution.fairness,
+    }

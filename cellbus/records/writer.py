@@ -1,0 +1,110 @@
+"""Writes the run record as the run goes."""
+
+from collections.abc import Iterable
+from io import FileIO
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic_core import to_json
+
+from agents.wire import CLASS_NAMES
+from broker.ledger import COLUMNS
+from broker.signalling.journal import JOURNAL_COLUMNS
+from cellbus.analysis.measurements import IterationRow
+from cellbus.analysis.observer import Observation
+from cellbus.records.files import as_csv, as_json, occupied, unwritable, write_atomically
+from cellbus.records.trace import TRACE_COLUMNS, TRACE_FILE
+from topologies.arrays import Floats
+from topologies.format.problems import BadInputError
+from topologies.format.resolved import resolved_files
+from topologies.topology import Topology
+
+RESULT_FILE, MESSAGES_FILE = "result.json", "messages.csv"
+ITERATIONS_FILE, JOURNAL_FILE = "iterations.csv", "journal.csv"
+REPORT_FILE = "report.html"
+REPORT_FIGURES = ("users", "distance", "messages", "sequence", "map")
+
+
+class RecordWriter:
+    def __init__(self, folder: Path, topology: Topology, overwrite: bool) -> None:
+        self.folder = folder
+        self._users, self._stations = (
+            [as_csv([[name]]).rstrip("\n") for name in names] for names in (topology.user_names, topology.station_names)
+        )
+        headers = {
+            TRACE_FILE: TRACE_COLUMNS,
+            MESSAGES_FILE: ("iteration", "class", *COLUMNS),
+            ITERATIONS_FILE: IterationRow._fields,
+            **({JOURNAL_FILE: JOURNAL_COLUMNS} if topology.run.journal else {}),
+        }
+        self._files: dict[str, FileIO] = {}
+        resolved = resolved_files(topology)
+        try:
+            if overwrite:
+                _clear(folder, [*headers, *resolved])
+            for name, columns in headers.items():
+                self._files[name] = FileIO(folder / name, "x")
+                self._append(name, as_csv([columns]))
+            for name, content in resolved.items():
+                write_atomically(folder / name, content)
+        except OSError as error:
+            self.close()
+            raise (occupied(folder) if isinstance(error, FileExistsError) else unwritable(folder, error)) from None
+
+    def add_iteration(self, seen: Observation, row: IterationRow) -> None:
+        on_air, users, stations, iteration = seen.state.on_air, self._users, self._stations, seen.state.iteration
+        on = np.flatnonzero(on_air.power_w)
+        count = len(on)
+        texts = exact_texts(np.concatenate((on_air.power_w[on], on_air.rate_bps[on], seen.sinr[on])))
+        numbers = (texts[:count], texts[count : 2 * count], texts[2 * count :])
+        lines = [
+            f"{iteration},{users[user]},{stations[station]},{power_w},{rate_bps},{sinr}\n"
+            for user, station, power_w, rate_bps, sinr in zip(
+                on.tolist(), on_air.station[on].tolist(), *numbers, strict=True
+            )
+        ]
+        self._append(TRACE_FILE, "".join(lines))
+        self._append(ITERATIONS_FILE, ",".join(["" if value is None else repr(value) for value in row]) + "\n")
+
+    def add_messages(self, iteration: int, counts: list[list[int]]) -> None:
+        rows = zip(CLASS_NAMES, counts, strict=True)
+        self._append(MESSAGES_FILE, "".join([f"{iteration},{name},{','.join(map(str, row))}\n" for name, row in rows]))
+
+    def add_journal(self, rows: Iterable[tuple[object, ...]]) -> None:
+        self._append(JOURNAL_FILE, as_csv(rows))
+
+    def finish(self, data: dict[str, Any]) -> None:
+        write_atomically(self.folder / RESULT_FILE, as_json(data))
+
+    def close(self) -> None:
+        for file in self._files.values():
+            file.close()
+
+    def _append(self, name: str, text: str) -> None:
+        """Unbuffered, so that even a killed run keeps every iteration that it finished."""
+        rest = text.encode()
+        try:
+            while rest:
+                rest = rest[self._files[name].write(rest) :]
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(self.folder / name)) from None
+
+
+def exact_texts(values: Floats) -> list[str]:
+    """Each value's `repr`. The JSON writer is many times faster, and differs only where `repr` uses an exponent."""
+    numbers = values.tolist()
+    texts = to_json(numbers)[1:-1].decode().split(",") if numbers else []
+    for place in np.flatnonzero(~((values >= 1e-4) & (values < 1e15))).tolist():
+        texts[place] = repr(numbers[place])
+    return texts
+
+
+def _clear(folder: Path, names: list[str]) -> None:
+    """Remove an earlier record's files, and nothing else."""
+    figures = (f"{name}.{ending}" for name in REPORT_FIGURES for ending in ("png", "pdf"))
+    found = [name for name in (*names, RESULT_FILE, JOURNAL_FILE, REPORT_FILE, *figures) if (folder / name).exists()]
+    if found and TRACE_FILE not in found:
+        raise BadInputError(f"{folder} is no run record, so its {found[0]} is not overwritten; choose another --out")
+    for name in found:
+        (folder / name).unlink()

@@ -1,1 +1,0 @@
-"""Grids of runs, on this machine or on a Dask cluster."""

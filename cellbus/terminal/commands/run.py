@@ -1,0 +1,111 @@
+"""`run`, `solve`, `report` and `paper`."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import click
+
+from cellbus.terminal.commands.common import (
+    FAILED,
+    NOT_CONVERGED,
+    Answer,
+    command,
+    complain,
+    load,
+    out_option,
+    overwrite_option,
+    set_option,
+    topology_argument,
+)
+
+
+@command("run")
+@topology_argument
+@set_option
+@click.option("--seed", type=int, help="run.seed")
+@click.option("--iterations", type=int, help="Run exactly this many.")
+@click.option("--clock", type=click.Choice(["lockstep", "realtime"]), help="run.clock")
+@click.option("--loss", type=float, metavar="P", help="Lose this share of signalling, 0 to 1.")
+@click.option("--delay-ms", type=float, metavar="D", help="Delay all signalling.")
+@click.option("--jitter-ms", type=float, metavar="J", help="Vary that delay uniformly by up to this much.")
+@click.option("--journal", is_flag=True, default=None, help="Record each signalling message and its fate.")
+@click.option("--watch", is_flag=True, help="Show users and counts while the run goes.")
+@click.option("--report", is_flag=True, help="Also write report.html.")
+@out_option
+@overwrite_option
+def run(
+    topology: str,
+    assignments: tuple[str, ...],
+    watch: bool,
+    report: bool,
+    out: Path | None,
+    overwrite: bool,
+    **flags: Any,
+) -> Answer:
+    """Launch the processes, run, and write a record."""
+    from cellbus.records.results import RunFailedError, RunInterrupted, exit_status
+    from cellbus.runner import run_topology
+    from cellbus.terminal.progress import RunProgress
+    from cellbus.terminal.render import render_result
+    from topologies.format.document import FAULT_SHORTCUTS
+
+    keys = {name if name in FAULT_SHORTCUTS else f"run.{name}": flags[name] for name in sorted(flags, reverse=True)}
+    loaded = load(topology, assignments, keys)
+    try:
+        with closing(RunProgress(watch)) as monitor:
+            result = run_topology(loaded, out, overwrite=overwrite, monitor=monitor)
+    except (RunFailedError, RunInterrupted) as ending:
+        if ending.result is None:
+            raise
+        result = ending.result
+    for warning in result.data["warnings"]:
+        complain(f"Warning: {warning}")
+    if result.data["error"]:
+        complain(f"Error: {result.data['error']}")
+    page = ""
+    if report and result.folder and result.status not in ("interrupted", "failed"):
+        from cellbus.report.page import write_report
+
+        page = f"Report: {write_report(result.folder)}\n"
+    return Answer(result.data, lambda: render_result(result) + page, exit_status(result))
+
+
+@command("solve")
+@topology_argument
+@set_option
+def solve(topology: str, assignments: tuple[str, ...]) -> Answer:
+    """Compute the final network's equilibrium directly."""
+    from cellbus.analysis.solver import solve_topology
+    from cellbus.terminal.render import render_solution
+
+    loaded = load(topology, assignments)
+    solution = solve_topology(loaded)
+    status = 0 if solution.status == "converged" else NOT_CONVERGED
+    return Answer(solution.data, lambda: render_solution(loaded, solution), status)
+
+
+@command("report")
+@click.argument("run_dir", type=click.Path(path_type=Path))
+def report(run_dir: Path) -> Answer:
+    """Write report.html and figures into a run's folder."""
+    from cellbus.report.page import write_report
+
+    page = write_report(run_dir)
+    return Answer({"report": str(page)}, lambda: f"Report: {page}\n")
+
+
+@command("paper")
+@click.option("--table", "tables", multiple=True, metavar="I..IV", help="Only this table. Repeats.")
+@click.option("--figure", "figures", multiple=True, metavar="1..4", help="Only this figure. Repeats.")
+@out_option
+@overwrite_option
+def paper(tables: tuple[str, ...], figures: tuple[str, ...], out: Path | None, overwrite: bool) -> Answer:
+    """Run the paper's tables and figures on the bus."""
+    from cellbus.paper.reproduce import describe, reproduce
+    from cellbus.terminal.progress import progress_bar
+    from cellbus.terminal.render import render
+
+    with progress_bar("Cases and figures") as progress:
+        data = reproduce(tables, figures, out, overwrite, progress)
+    return Answer(data, lambda: render(describe(data)), 0 if data["holds"] else FAILED)

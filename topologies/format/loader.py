@@ -1,0 +1,201 @@
+"""From a document to a checked topology, or to the list of all its mistakes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from agents.settings import Settings
+from topologies import schema
+from topologies.format import schedule
+from topologies.format.document import Document
+from topologies.format.limits import (
+    MAX_EVENTS,
+    MAX_FADING_LINKS,
+    MAX_FAULTS,
+    MAX_PRICE_STEPS,
+    MAX_STATIONS,
+    MAX_USERS,
+)
+from topologies.format.population import Population, populate
+from topologies.format.problems import BadInputError, Problems, nearest, show
+from topologies.format.profiles import Profiler
+from topologies.format.validation import AnyTable, Complain, under, validate
+from topologies.schema import DECIBEL_KEYS, FORMAT, LISTS, SECTIONS, FaultSpec, Game
+from topologies.topology import Topology
+
+FaultKinds = Mapping[str, type[FaultSpec]]
+_LONGEST = {"stations": MAX_STATIONS, "users": MAX_USERS, "events": MAX_EVENTS, "faults": MAX_FAULTS}
+_GAME_KEYS = frozenset(Game.model_fields)
+
+
+def resolve(document: Document, fault_kinds: FaultKinds) -> Topology:
+    return _Loader(document, fault_kinds).load()
+
+
+class _Loader:
+    def __init__(self, document: Document, fault_kinds: FaultKinds) -> None:
+        self._document, self._fault_kinds = document, fault_kinds
+        self._problems = Problems(document.label, document.origins)
+        self._problems.notes += document.notes
+        self._problems.found += document.mistakes
+
+    def load(self) -> Topology:
+        problems, tables = self._problems, self._document.tables
+        loose = {key: value for key, value in tables.items() if key not in SECTIONS and key not in LISTS}
+        head = validate(schema.Head, loose, under("", problems), [*SECTIONS, *LISTS]) or schema.Head()
+        if head.format > FORMAT:
+            raise BadInputError(
+                f"{problems.label}: format = {head.format}: this cellbus reads format {FORMAT}; upgrade cellbus"
+            )
+        run, radio = self._section("run", schema.Run), self._section("radio", schema.Radio)
+        game, admission = self._section("game", Game), self._section("admission", schema.Admission)
+        signalling = self._section("signalling", schema.Signalling)
+        mobility, layout = self._section("mobility", schema.Mobility), self._section("layout", schema.Layout)
+
+        raw_stations, raw_users = self._list("stations"), self._list("users")
+        stations = [self._member(schema.Station, "stations", at, raw) for at, raw in enumerate(raw_stations)]
+        users = [self._member(schema.User, "users", at, raw) for at, raw in enumerate(raw_users)]
+        sound_layout = not any(": layout." in problem for problem in problems.found)
+        events, faults = self._events(), self._faults()
+        population = populate(stations, users, layout, run.seed, self._document.folder, problems, sound_layout)
+        if layout.gains_file is None and not any("gains" in raw for raw in raw_users):
+            self._require_positions({"stations": raw_stations, "users": raw_users})
+
+        profiler = Profiler(radio, admission, len(population.stations.names), self._document.folder, problems)
+        settings, user_keys = self._personalise(game, raw_users, population, profiler)
+        for at, user in enumerate(users):
+            if walk := user.model_dump(include={"waypoints_m", "speed_mps"}, exclude_none=True):
+                user_keys[at] = user_keys[at] | walk
+        walkers = {population.users.names[at] for at, user in enumerate(users) if user.waypoints_m}
+        schedule.check_events(events, population, walkers, problems)
+        schedule.check_faults(faults, population, problems)
+        schedule.note_unreached(list(events.values()), list(faults.values()), run, problems)
+        self._check_channel(run, radio, bool(walkers), mobility, population)
+        self._check_admission(admission, min((own.price for own in settings), default=game.price))
+        problems.raise_if_any()
+        return Topology(
+            name=head.name or "".join(filter(str.isprintable, self._document.default_name)).strip()[:200] or "topology",
+            station_names=population.stations.names,
+            station_positions_m=population.stations.positions_m,
+            user_names=population.users.names,
+            user_positions_m=population.users.positions_m,
+            notes=problems.notes,
+            run=run,
+            radio=radio,
+            game=game,
+            signalling=signalling,
+            admission=admission,
+            mobility=mobility,
+            events=sorted(events.values(), key=lambda event: event.at),
+            faults=list(faults.values()),
+            gains=population.gains,
+            settings=settings,
+            user_keys=user_keys,
+            document=self._document,
+        )
+
+    def _section(self, name: str, model: type[AnyTable]) -> AnyTable:
+        raw = self._document.tables.get(name, {})
+        if not isinstance(raw, dict):
+            self._problems.add(name, f"write it as a table under [{name}], in single brackets", raw)
+            raw = {}
+        return validate(model, raw, under(name, self._problems)) or model()
+
+    def _list(self, name: str) -> list[dict[str, Any]]:
+        raw = self._document.tables.get(name, [])
+        if not isinstance(raw, list) or not all(isinstance(entry, dict) for entry in raw):
+            self._problems.add(name, f"write each as a table under [[{name}]], in double brackets", raw)
+            return []
+        if len(raw) > _LONGEST[name]:
+            self._problems.add(name, f"{len(raw):,} is over the limit of {_LONGEST[name]:,}; use fewer")
+            self._problems.raise_if_any()
+        return raw
+
+    def _member(self, model: type[AnyTable], kind: str, at: int, raw: dict[str, Any]) -> AnyTable:
+        elsewhere = _GAME_KEYS if kind == "users" else frozenset()
+        own = {key: value for key, value in raw.items() if key not in elsewhere}
+        return validate(model, own, under(f"{kind}[{at}]", self._problems), elsewhere) or model()
+
+    def _events(self) -> dict[int, schema.Event]:
+        checked = (
+            validate(schema.Event, raw, under(f"events[{at}]", self._problems))
+            for at, raw in enumerate(self._list("events"))
+        )
+        return {at: event for at, event in enumerate(checked) if event}
+
+    def _faults(self) -> dict[int, FaultSpec]:
+        faults = {}
+        for at, raw in enumerate(self._list("faults")):
+            complain, kind = under(f"faults[{at}]", self._problems), raw.get("kind", "")
+            model = self._fault_kinds.get(str(kind))
+            if model is None:
+                complain("kind", f"unknown fault; {nearest(str(kind), self._fault_kinds)}", kind)
+            # With its own keys in doubt, a fault's window and names can still be checked.
+            shared = {key: value for key, value in raw.items() if key in FaultSpec.model_fields}
+            fault = validate(model, raw, complain) if model else None
+            if fault := fault or validate(FaultSpec, shared | {"kind": str(kind)}, complain):
+                faults[at] = fault
+        return faults
+
+    def _require_positions(self, lists: dict[str, list[dict[str, Any]]]) -> None:
+        for kind, entries in lists.items():
+            for at, raw in enumerate(entries):
+                if "position_m" not in raw:
+                    self._problems.add(f"{kind}[{at}].position_m", "is missing; add position_m = [x, y]")
+
+    def _personalise(
+        self, game: Game, raw_users: list[dict[str, Any]], population: Population, profiler: Profiler
+    ) -> tuple[list[Settings], list[dict[str, Any]]]:
+        users = population.users
+        common = profiler.settings(game, under("game", self._problems))
+        settings, user_keys = [common] * len(users.names), [dict[str, Any]()] * len(users.names)
+        listed = [{key: value for key, value in raw.items() if key in _GAME_KEYS} for raw in raw_users]
+        made: dict[str, tuple[Settings, dict[str, Any]]] = {}
+        for at, raw in enumerate(listed + users.game_keys[len(listed) :]):
+            if not raw:
+                continue
+            if (identity := repr(raw)) not in made:
+                from_list = at < len(listed)
+                complain = under(f"users[{at}]", self._problems) if from_list else self._in_row(users.places[at])
+                checked = validate(Game, raw, complain) or Game()
+                keys = {key: getattr(checked, key) for key in sorted(checked.model_fields_set - set(DECIBEL_KEYS))}
+                made[identity] = profiler.settings(game.model_copy(update=keys), complain), keys
+            settings[at], user_keys[at] = made[identity]
+        return settings, user_keys
+
+    def _in_row(self, place: str) -> Complain:
+        def complain(key: str, advice: str, value: object) -> None:
+            self._problems.found.append(f"{place}, column {show(key)}: {show(value)}: {advice}")
+
+        return complain
+
+    def _check_channel(
+        self,
+        run: schema.Run,
+        radio: schema.Radio,
+        walkers: bool,
+        mobility: schema.Mobility,
+        population: Population,
+    ) -> None:
+        problems, roaming = self._problems, mobility.model != "none"
+        links = len(population.users.names) * len(population.stations.names)
+        if radio.fading != "none" and links > MAX_FADING_LINKS:
+            advice = f"{links:,} links are over the limit of {MAX_FADING_LINKS:,} with fading; use fewer"
+            problems.add("radio.fading", advice, radio.fading)
+        if population.gains is not None and (walkers or roaming):
+            problems.add("mobility", "movement needs positions, and this network is given by gains; drop one")
+        if mobility.area_m and min(abs(a - b) for a, b in zip(*mobility.area_m, strict=True)) < 1:
+            problems.add("mobility.area_m", "make it at least 1 m wide and high", mobility.area_m)
+        if run.iterations is None and (roaming or (radio.fading != "none" and radio.doppler_hz)):
+            problems.notes.append(
+                "The channel never stops changing, so the run cannot converge. Set run.iterations for a fixed length."
+            )
+
+    def _check_admission(self, admission: schema.Admission, lowest_price: float) -> None:
+        if admission.price_step is None:
+            return
+        if admission.price_max < lowest_price:
+            advice = f"is below the price, {lowest_price:g}; raise it"
+            self._problems.add("admission.price_max", advice, admission.price_max)
+        elif (admission.price_max - lowest_price) / admission.price_step > MAX_PRICE_STEPS:
+            advice = f"over the limit of {MAX_PRICE_STEPS:,} steps to price_max; raise it or lower price_max"
+            self._problems.add("admission.price_step", advice, admission.price_step)

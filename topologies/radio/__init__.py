@@ -1,0 +1,1 @@
+"""The gains over time: path loss, antennas, fading and movement."""

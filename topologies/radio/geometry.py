@@ -1,0 +1,58 @@
+"""Hexagonal layouts, and latitude and longitude on a local plane."""
+
+import numpy as np
+
+from topologies import draws
+from topologies.arrays import Floats
+
+_EARTH_RADIUS_M = 6_371_008.8
+
+
+def hex_stations(rings: int, spacing_m: float) -> Floats:
+    """The centre, then each ring anticlockwise from the east."""
+    corners = np.exp(1j * np.pi / 3 * np.arange(8))
+    points = [0j] + [
+        ring * corners[side] + step * corners[side + 2]
+        for ring in range(1, rings + 1)
+        for side in range(6)
+        for step in range(ring)
+    ]
+    return np.round(_as_xy(np.array(points) * spacing_m), 9) + 0.0  # adding 0.0 turns -0.0 into 0.0
+
+
+def scatter_users(stations_m: Floats, count: int, spacing_m: float, seed: int) -> Floats:
+    """Uniform over the stations' hexagons. More users leave the earlier ones where they were."""
+    cell, third, along, across = (
+        draws.uniform(draws.keys(seed, "placement", part, np.arange(count))) for part in range(4)
+    )
+    # A hexagon is three rhombi, each spanned by two corners 120 degrees apart.
+    corner = spacing_m / np.sqrt(3) * np.exp(1j * (np.pi / 6 + 2 * np.pi / 3 * np.floor(3 * third)))
+    offsets = _as_xy(corner * (along + across * np.exp(2j * np.pi / 3)))
+    # To the millimetre: the last bit of a vectorised product depends on the array's length.
+    positions_m: Floats = np.round(stations_m[(cell * len(stations_m)).astype(int)] + offsets, 3)
+    return positions_m
+
+
+def centre_of(degrees: Floats) -> tuple[float, float]:
+    """The (longitude, latitude) amid these points, also across the date line."""
+    longitude, latitude = np.radians(degrees).T
+    equatorial = (np.cos(latitude) * np.exp(1j * longitude)).mean()
+    return (
+        float(np.degrees(np.angle(equatorial))),
+        float(np.degrees(np.arctan2(np.sin(latitude).mean(), abs(equatorial)))),
+    )
+
+
+def project(degrees: Floats, centre: tuple[float, float]) -> Floats:
+    """Metres east and north of the centre, by the azimuthal equidistant projection of a sphere."""
+    turn, latitude = np.radians(degrees[:, 0] - centre[0]), np.radians(degrees[:, 1])
+    sine, cosine = np.sin(np.radians(centre[1])), np.cos(np.radians(centre[1]))
+    east = np.cos(latitude) * np.sin(turn)
+    north = cosine * np.sin(latitude) - sine * np.cos(latitude) * np.cos(turn)
+    up = sine * np.sin(latitude) + cosine * np.cos(latitude) * np.cos(turn)
+    arc_m = _EARTH_RADIUS_M * np.arctan2(np.hypot(east, north), up)
+    return _as_xy(arc_m * np.exp(1j * np.arctan2(north, east)))
+
+
+def _as_xy(points: "np.typing.NDArray[np.complex128]") -> Floats:
+    return np.column_stack((points.real, points.imag))
