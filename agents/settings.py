@@ -30,6 +30,7 @@ class Settings:
     handover_margin_db: float
     bandwidth_hz: float
     noise_w: float
+    policy_files: tuple[str, ...] = ()
 
     def as_dict(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__slots__}

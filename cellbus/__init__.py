@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from agents.policies.base import Policy, View
-    from cellbus.api import build, load, open_record, run, solve, sweep
+    from cellbus.api import build, gains, load, open_record, run, solve, sweep
     from cellbus.experiments.sweeps.results import Sweep
     from cellbus.records.results import MessageCounts, Result, RunFailedError, Solution
     from cellbus.records.trace import Trace
@@ -30,6 +30,7 @@ __all__ = [
     "Trace",
     "View",
     "build",
+    "gains",
     "load",
     "open_record",
     "run",
@@ -40,7 +41,7 @@ __all__ = [
 # Imported on first use: a policy's file imports cellbus inside every user, which must stay free of NumPy.
 _HOMES = {
     "agents.policies.base": ("Policy", "View"),
-    "cellbus.api": ("build", "load", "open_record", "run", "solve", "sweep"),
+    "cellbus.api": ("build", "gains", "load", "open_record", "run", "solve", "sweep"),
     "cellbus.records.results": ("MessageCounts", "Result", "RunFailedError", "Solution"),
     "cellbus.experiments.sweeps.results": ("Sweep",),
     "cellbus.records.trace": ("Trace",),

@@ -12,7 +12,9 @@ from cellbus.loading import Overrides, Source, checked, topology_of
 from cellbus.records.reader import read_record
 from cellbus.records.results import Result, Solution
 from cellbus.runner import run_topology
+from topologies.arrays import Floats
 from topologies.format.document import Document, plain
+from topologies.radio.channel import gains_in
 from topologies.topology import Topology
 
 
@@ -24,6 +26,11 @@ def load(topology: Source, *, set: Overrides | None = None) -> Topology:
 def build(tables: Mapping[str, Any], *, folder: str | Path = ".") -> Topology:
     """Make a topology from the tables that its file would hold. Files are looked for in `folder`."""
     return checked(Document(plain(dict(tables)), Path(folder).absolute(), "topology", "topology"))
+
+
+def gains(topology: Source, iteration: int = 1, *, set: Overrides | None = None) -> Floats:
+    """The linear gains in that iteration: a row for each user, a column for each station."""
+    return gains_in(topology_of(topology, set), iteration)
 
 
 def run(

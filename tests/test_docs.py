@@ -50,9 +50,13 @@ def test_the_readme():
     follow(ROOT / "README.md", shell("cellbus run paper-two-cell"))
 
 
-@pytest.mark.parametrize("name", ["topology", "faults", "record", "sweeps", "python"])
-def test_a_page(name):
-    assert follow(ROOT / f"docs/{name}.md")
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES[1:] if page.stem != "tutorial" and "sh" in dict(blocks(page))],
+    ids=lambda page: page.name,
+)
+def test_a_page(page):
+    assert follow(page)
 
 
 def test_the_tutorial():

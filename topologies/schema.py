@@ -1,6 +1,7 @@
 """Every key of a topology file. The reference page and the JSON Schema are generated from this."""
 
-from typing import Annotated, Any, ClassVar, Literal
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -80,8 +81,9 @@ class Radio(Table):
 
 
 class Game(Table):
-    policy: str = key("njrpcgp", '`njrpcgp`, `njrpcg`, `tpc`, `musku`, or `"my_file.py:MyPolicy"`.')
-    policy_params: dict[str, Any] = key({}, "Values for the attributes of your own policy.")
+    policy: str = key("njrpcgp", 'A ready-made name, `"my_file.py:MyClass"`, or `"exec:COMMAND"`.')
+    policy_params: dict[str, Any] = key({}, "Values for the class attributes of the policy or protocol.")
+    policy_files: list[str] | None = key(None, "The files that your own code needs beside it.")
     target_sinr: float = key(20.0, "Linear. α2/α1 = `target_sinr` / `bandwidth_hz`.", ge=1e-6, le=1e9)
     target_sinr_db: float | None = key(None, "`target_sinr` in dB.", ge=-60, le=90)
     price: Price = key(1e-4, "The constant c of the price rule.")
@@ -100,8 +102,9 @@ class Game(Table):
     rates_bps: list[Rate] | None = key(None, "Discrete rates.", min_length=1)
     fixed_rate_bps: Rate | None = key(None, "The rate of `tpc`. Default: 9600, kept within the rate limits.")
     packet_bits: Annotated[int, Field(ge=2, le=10**9), WHOLE] = key(100, "Sets the target SINR of `musku`.")
-    own_signal: Literal["matched", "current"] = key(
-        "matched", "Subtract the own signal of the measured iteration, or the present one."
+    own_signal: Literal["matched", "current", "interval"] = key(
+        "matched",
+        "Subtract the own signal of the measured iteration, or the present one. `interval` is for quantised sums.",
     )
     station_timeout: Count = key(20, "Forget a station after this many silent iterations.")
     hears: Count | None = key(None, "Subscribe to this many of the strongest stations. Default: all.")
@@ -112,6 +115,7 @@ class Signalling(Table):
     mode: Literal["broadcast", "unicast", "central"] = key("broadcast", "Who tells whom what.")
     quantise_db: float | None = key(None, "Broadcast the sum in steps of this size.", ge=1e-6, le=100)
     trigger_db: float | None = key(None, "Broadcast only on a change this large.", ge=0, le=100)
+    report_db: float | None = key(None, "In `central`, report only once a gain has moved this much.", ge=0, le=100)
     gain_error_db: float = key(
         0.0, "Standard deviation of the users' gain estimates, fixed per link. Not in `unicast`.", ge=0, le=30
     )
@@ -125,6 +129,13 @@ class Admission(Table):
         None,
         "Still iterations before a step. Default: 2; `station_timeout` with faults, a trigger or realtime.",
     )
+
+
+class Service(Table):
+    warmup_iterations: Annotated[int, Field(ge=0, le=MAX_ITERATIONS), WHOLE] | None = key(
+        None, "Left out of the service figures. Default: a tenth of `run.iterations`, or 0 if that is not set."
+    )
+    outage_margin_db: float = key(1.0, "A user is in outage while more than this below its target.", ge=0, le=100)
 
 
 class Mobility(Table):
@@ -146,9 +157,22 @@ class Layout(Table):
     users: Annotated[int, Field(ge=0, le=MAX_USERS), WHOLE] = key(
         0, "This many users, placed from the seed, uniformly in the stations' hexagons."
     )
-    stations_csv: str | None = key(None, "Stations from a file, relative to this one.")
-    users_csv: str | None = key(None, "Users from a file.")
-    gains_file: str | None = key(None, "Linear gains in place of positions, as CSV or `.npy`: a row a user.")
+    stations_file: str | None = key(None, "Stations from a file, relative to this one.")
+    users_file: str | None = key(None, "Users from a file.")
+    stations_csv: str | None = key(None, "Another name for `stations_file`.")
+    users_csv: str | None = key(None, "Another name for `users_file`.")
+    stations_columns: dict[str, str] | None = key(
+        None, "Which columns hold `lon` and `lat`, `x` and `y`, or `point`; also `name`, `azimuth` and `height`."
+    )
+    users_columns: dict[str, str] | None = key(None, "The same for `users_file`.")
+    stations_unit: Literal["m", "km", "ft", "deg"] | None = key(None, "Of the coordinates. Default: as the file says.")
+    users_unit: Literal["m", "km", "ft", "deg"] | None = key(None, "The same for `users_file`.")
+    merge_m: float | None = key(None, "Stations of the file within this distance become one.", ge=0, le=1e6)
+    centre: Point | None = key(None, "[latitude, longitude], or [x, y]. See `radius_m`.")
+    radius_m: float | None = key(None, "Keep only the files' rows within this distance of `centre`.", gt=0, le=1e8)
+    gains_file: str | None = key(None, "Gains in place of positions: a row a user, a column a station.")
+    gains_db: bool | None = key(None, "Whether the gain file is in dB. Default: linear.")
+    gains_variable: str | None = key(None, "Which array of a `.npz` or `.mat` file.")
     decimal: Literal[".", ","] | None = key(None, "The CSV files' decimal mark, where it is ambiguous.")
     encoding: str | None = key(None, 'The CSV files\' code page, such as `"cp1251"`.')
 
@@ -192,6 +216,14 @@ class FaultSpec(Table):
     def active(self, iteration: int) -> bool:
         return self.start <= iteration and (self.stop is None or iteration < self.stop)
 
+    def with_files_read(self, folder: Path, notes: list[str]) -> Self:
+        """The fault once it has read the files that it names. A bad file raises `BadInputError`."""
+        return self
+
+    def recorded(self, files: dict[str, bytes]) -> dict[str, Any]:
+        """The fault's table in a record. What it needs beside the record goes into `files`."""
+        return self.model_dump(exclude_none=True)
+
 
 SECTIONS: dict[str, type[Table]] = {
     "run": Run,
@@ -199,6 +231,7 @@ SECTIONS: dict[str, type[Table]] = {
     "game": Game,
     "signalling": Signalling,
     "admission": Admission,
+    "service": Service,
     "mobility": Mobility,
     "layout": Layout,
 }

@@ -38,6 +38,7 @@ class Topology:
     user_keys: list[dict[str, Any]]
     """What each user sets for itself."""
     document: Document = field(compare=False)
+    service: schema.Service = field(default_factory=schema.Service)
 
     def __repr__(self) -> str:
         return f"<Topology {self.name!r}: {len(self.station_names)} stations, {len(self.user_names)} users>"

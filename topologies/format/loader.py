@@ -48,7 +48,7 @@ class _Loader:
             )
         run, radio = self._section("run", schema.Run), self._section("radio", schema.Radio)
         game, admission = self._section("game", Game), self._section("admission", schema.Admission)
-        signalling = self._section("signalling", schema.Signalling)
+        signalling, service = self._section("signalling", schema.Signalling), self._section("service", schema.Service)
         mobility, layout = self._section("mobility", schema.Mobility), self._section("layout", schema.Layout)
 
         raw_stations, raw_users = self._list("stations"), self._list("users")
@@ -84,6 +84,7 @@ class _Loader:
             game=game,
             signalling=signalling,
             admission=admission,
+            service=service,
             mobility=mobility,
             events=sorted(events.values(), key=lambda event: event.at),
             faults=list(faults.values()),
@@ -133,7 +134,10 @@ class _Loader:
             shared = {key: value for key, value in raw.items() if key in FaultSpec.model_fields}
             fault = validate(model, raw, complain) if model else None
             if fault := fault or validate(FaultSpec, shared | {"kind": str(kind)}, complain):
-                faults[at] = fault
+                try:
+                    faults[at] = fault.with_files_read(self._document.folder, self._problems.notes)
+                except BadInputError as error:
+                    self._problems.found += error.problems
         return faults
 
     def _require_positions(self, lists: dict[str, list[dict[str, Any]]]) -> None:

@@ -29,6 +29,7 @@ class Profiler:
         keys: dict[str, Any] = {name: value for name, value in game if name not in DECIBEL_KEYS}
         keys.update(
             start_power_w=game.start_power_w or game.power_min_w,
+            policy_files=tuple(game.policy_files or ()),
             rates_bps=tuple(sorted(game.rates_bps or ())),
             fixed_rate_bps=game.fixed_rate_bps or clip(_TPC_RATE_BPS, game.rate_min_bps, game.rate_max_bps),
         )

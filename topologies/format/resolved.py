@@ -33,9 +33,10 @@ def resolved_files(topology: Topology) -> dict[str, bytes]:
     elif topology.gains is not None:
         for user, gains in zip(users, topology.gains.tolist(), strict=True):
             user["gains"] = gains
-    for name, entries in (("events", topology.events), ("faults", topology.faults)):
-        if entries:
-            tables[name] = [entry.model_dump(exclude_none=True) for entry in entries]
+    if topology.events:
+        tables["events"] = [event.model_dump(exclude_none=True) for event in topology.events]
+    if topology.faults:
+        tables["faults"] = [fault.recorded(files) for fault in topology.faults]
 
     keep_own_code(topology, tables, files)
     return {TOPOLOGY_FILE: tomli_w.dumps(tables).encode(), **files}

@@ -70,3 +70,9 @@ class Channel:
         distances_m = np.hypot(users_m[:, :1] - stations_m[:, 0], users_m[:, 1:] - stations_m[:, 1])
         gains: Floats = radio.path_gain / np.maximum(distances_m, radio.min_distance_m) ** radio.path_loss_exponent
         return gains
+
+
+def gains_in(topology: Topology, iteration: int) -> Floats:
+    channel = Channel(topology)
+    channel.advance(iteration)
+    return channel.gains
