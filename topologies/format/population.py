@@ -28,10 +28,28 @@ class Group:
     """Where each one is written down; generated ones come last and have no entry."""
     positions_m: Floats = field(default_factory=lambda: np.empty((0, 2)))
     game_keys: list[dict[str, Any]] = field(default_factory=list)
+    azimuths_deg: Floats = field(default_factory=lambda: np.empty(0))
+    """Clockwise from north. NaN where no file gives one, as in `heights_m`."""
+    heights_m: Floats = field(default_factory=lambda: np.empty(0))
 
     def extend(self, positions_m: Floats, names: list[str | None] | None = None) -> None:
+        self.azimuths_deg = np.append(self.azimuths_deg, np.full(len(positions_m), np.nan))
+        self.heights_m = np.append(self.heights_m, np.full(len(positions_m), np.nan))
         self.positions_m = np.concatenate((self.positions_m, positions_m))
         self.given_names += names or [None] * len(positions_m)
+
+
+@dataclass(frozen=True)
+class Source:
+    """What was taken from one file."""
+
+    kind: str
+    """ "stations", "users" or "gains"."""
+    file: str
+    columns: dict[str, str]
+    unit: str
+    rows: int
+    kept: int
 
 
 @dataclass
@@ -41,6 +59,11 @@ class Population:
     gains: Floats | None
     complete: bool
     """False if a file or the layout could not be read, so that a missing name proves nothing."""
+    gain_steps: Floats | None = None
+    """Users × stations × time, where the gain file has a third axis. `gains` is then its first step."""
+    centre: tuple[float, float] | None = None
+    """The longitude and latitude of the plane's origin, if the stations are given in degrees."""
+    sources: list[Source] = field(default_factory=list)
 
 
 def populate(
@@ -51,12 +74,18 @@ def populate(
     folder: Path,
     problems: Problems,
     sound_layout: bool,
+    *,
+    antennas: bool = False,
+    traced: bool = False,
 ) -> Population:
+    """With `antennas`, columns that look like an azimuth or a height are read. If `traced`, a trace brings users."""
     population = Population(
         _listed("stations", stations, problems), _listed("users", users, problems), None, sound_layout
     )
-    station_sites = _read(layout.stations_csv, "stations", layout, folder, problems, population)
-    user_sites = _read(layout.users_csv, "users", layout, folder, problems, population)
+    station_sites = _read(
+        layout.stations_file or layout.stations_csv, "stations", layout, folder, problems, population, antennas
+    )
+    user_sites = _read(layout.users_file or layout.users_csv, "users", layout, folder, problems, population, False)
     rings = layout.hex_rings
     _check_size(
         len(stations) + _count(station_sites) + (0 if rings is None else 1 + 3 * rings * (rings + 1)),
@@ -78,7 +107,7 @@ def populate(
     if population.complete:
         if not population.stations.names:
             problems.add("stations", "there is no station; add [[stations]], layout.hex_rings or a stations_csv")
-        if not population.users.names and not layout.users:
+        if not population.users.names and not layout.users and not traced:
             problems.add("users", "there is no user; add [[users]], layout.users or a users_csv")
     return population
 
@@ -95,13 +124,19 @@ def _count(sites: Sites | None) -> int:
 
 
 def _read(
-    file: str | None, kind: str, layout: Layout, folder: Path, problems: Problems, population: Population
+    file: str | None,
+    kind: str,
+    layout: Layout,
+    folder: Path,
+    problems: Problems,
+    population: Population,
+    antennas: bool,
 ) -> Sites | None:
     if file is None:
         return None
     known = len(problems.found)
     try:
-        sites = read_sites(folder / file, kind, MAX_USERS, layout, problems)
+        sites = read_sites(folder / file, kind, MAX_USERS, layout, problems, antennas)
     except BadInputError as error:
         problems.found += error.problems
     else:
@@ -127,7 +162,7 @@ def _check_size(stations: int, users: int, problems: Problems) -> None:
 def _add_sites(population: Population, stations: Sites | None, users: Sites | None, problems: Problems) -> None:
     centre = None
     if stations and stations.in_degrees:
-        centre = geometry.centre_of(np.array(stations.points))
+        centre = population.centre = geometry.centre_of(np.array(stations.points))
         if population.stations.given_names or population.users.given_names:
             problems.notes.append(
                 f"position_m counts from the centre of {stations.path}: {centre[1]:.6f} N, {centre[0]:.6f} E."
@@ -154,6 +189,8 @@ def _add_sites(population: Population, stations: Sites | None, users: Sites | No
         group.game_keys = [{}] * len(group.given_names) + sites.game_keys
         group.places += [f"{sites.path}, line {line}" for line in sites.lines]
         group.extend(points, sites.names)
+        antennas = np.array([sites.antennas[line] for line in sites.lines])
+        group.azimuths_deg[-len(points) :], group.heights_m[-len(points) :] = antennas.T
 
 
 def _look_like_degrees(points: Floats) -> bool:
@@ -182,7 +219,9 @@ def _add_matrix(population: Population, path: Path, layout: Layout, problems: Pr
     try:
         matrix = read_matrix(path, layout, problems.notes)
         _check_size(matrix.gains.shape[1], matrix.gains.shape[0], problems)
-        population.gains = _align(matrix, population, path)
+        gains = np.atleast_3d(_align(matrix, population, path))
+        population.gains = np.ascontiguousarray(gains[:, :, 0])
+        population.gain_steps = gains if gains.shape[2] > 1 else None
     except BadInputError as error:
         problems.found += error.problems
         population.complete = False
@@ -191,9 +230,9 @@ def _add_matrix(population: Population, path: Path, layout: Layout, problems: Pr
 def _align(matrix: Matrix, population: Population, path: Path) -> Floats:
     gains = matrix.gains
     groups = (population.users, population.stations)
-    wanted = tuple(len(group.given_names) or size for group, size in zip(groups, gains.shape, strict=True))
-    if wanted != gains.shape:
-        fix = "transpose it" if wanted == gains.shape[::-1] else "give a row a user and a column a station"
+    wanted = tuple(len(group.given_names) or size for group, size in zip(groups, gains.shape, strict=False))
+    if wanted != gains.shape[:2]:
+        fix = "transpose it" if wanted == gains.shape[1::-1] else "give a row a user and a column a station"
         raise BadInputError(
             f"{path}: its shape is {gains.shape[0]} rows × {gains.shape[1]} columns, but the topology has "
             f"{wanted[0]} users × {wanted[1]} stations; {fix}"

@@ -33,7 +33,7 @@ def _read_npy(path: Path) -> Matrix:
         raise BadInputError(f"{path}: cannot read it ({error.strerror}); check the path") from None
     except (ValueError, EOFError, SyntaxError, TokenError, OverflowError):
         raise BadInputError(f"{path}: not a plain NumPy array; write it with numpy.save") from None
-    if mapped.ndim != 2 or mapped.dtype.kind not in "fiu" or not mapped.size:
+    if mapped.ndim not in (2, 3) or mapped.dtype.kind not in "fiu" or not mapped.size:
         raise BadInputError(
             f"{path}: holds {mapped.dtype} of shape {mapped.shape}; give real gains of shape (users, stations)"
         )
@@ -134,7 +134,7 @@ def _check_linear(gains: Floats, place: Callable[[int, int], str]) -> None:
         raise BadInputError(f"{place(0, 0)}: all gains are 0; save them with all their digits, as in 1.5e-10")
     wrong = ~((gains >= 0) & (gains <= 1))
     if wrong.any():
-        row, column = map(int, np.unravel_index(wrong.argmax(), gains.shape))
-        value = gains[row, column]
+        row, column, *_ = map(int, np.unravel_index(wrong.argmax(), gains.shape))
+        value = gains.flat[wrong.argmax()]
         fix = "it looks like dB: convert with 10 ** (-abs(dB) / 10)" if np.isfinite(value) else "give a number"
         raise BadInputError(f"{place(row, column)}: {value:g} is not a linear gain from 0 to 1; {fix}")

@@ -37,9 +37,10 @@ class Sites:
     """(x, y), or (longitude, latitude)."""
     names: list[str | None] = field(default_factory=list)
     game_keys: list[dict[str, Any]] = field(default_factory=list)
+    antennas: dict[int, tuple[float, float]] = field(default_factory=dict)
 
 
-def read_sites(path: Path, kind: str, limit: int, layout: Layout, problems: Problems) -> Sites:
+def read_sites(path: Path, kind: str, limit: int, layout: Layout, problems: Problems, antennas: bool) -> Sites:
     """`kind` is "stations" or "users". A mistake in a row goes to `problems`; any other is raised."""
     text = read_text(path, problems.notes, layout.encoding)
     (header_line, header), delimiter, body_rows = _find_header(path, text)
@@ -52,6 +53,12 @@ def read_sites(path: Path, kind: str, limit: int, layout: Layout, problems: Prob
         raise BadInputError(f"{path}: no rows below the header on line {header_line}; add some {kind}")
     reader = _Reader(path, (header_line, header), body, problems)
     sites = reader.read(Numbers(reader.numeric_cells(), delimiter, layout.decimal), kind == "users")
+    named = layout.stations_columns or {}
+    wanted = [_column_key(named.get(role, role if antennas else "?")) for role in ("azimuth", "height")]
+    for line, cells in body:
+        cell = dict(zip(reader.columns, cells, strict=False))
+        azimuth, height = (float(cell[it] or "nan") if it and it in cell else float("nan") for it in wanted)
+        sites.antennas[line] = azimuth, height
     if kind == "stations" and set(_CELL_IDENTITY) <= set(reader.columns):
         _merge_cells(sites, problems.notes)
     return sites

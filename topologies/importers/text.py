@@ -1,51 +1,103 @@
 """Reads a text file however it was saved."""
 
 import codecs
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any, TextIO
 
 from topologies.format.limits import MAX_FILE_BYTES
 from topologies.format.problems import BadInputError
+from topologies.importers.formats import HEAD_BYTES, binary_format, check_size
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_BINARY = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")
+_CHUNK_BYTES = 2**20
 
 
 def read_text(path: Path, notes: list[str], encoding: str | None = None) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise BadInputError(f"{path}: cannot read it ({reason}); check the path") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise BadInputError(f"{path}: over the limit of {MAX_FILE_BYTES >> 20} MB; keep only what you need")
-    if data.startswith(_BINARY):
-        raise BadInputError(f"{path}: a workbook or an archive, not text; unpack it or save it as CSV")
-    chosen = _marked_encoding(data) or encoding
-    if chosen is None:
+    with open_text(path, notes, encoding) as file:
+        return file.read().lstrip("\ufeff").rstrip("\x1a")
+
+
+@contextmanager
+def open_text(
+    path: Path, notes: list[str], encoding: str | None = None, limit_bytes: int = MAX_FILE_BYTES
+) -> Iterator[TextIO]:
+    """A stream that can be rewound, unpacked if gzipped. Its size and encoding are checked before it is handed out."""
+    with ExitStack() as stack:
         try:
-            data.decode("utf-8")
-            chosen = "utf-8"
-        except UnicodeDecodeError:
-            chosen = "cp1252"
-            notes.append(
-                f"{path}: not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8, "
-                "or for a CSV file set layout.encoding."
-            )
+            file: Any = stack.enter_context(path.open("rb"))
+            if not file.seekable():
+                file = io.BytesIO(file.read(min(limit_bytes, MAX_FILE_BYTES) + 1))
+                check_size(path, len(file.getvalue()), MAX_FILE_BYTES)
+            if _head(file).startswith(b"\x1f\x8b"):
+                file = stack.enter_context(gzip.GzipFile(fileobj=file))
+            chosen = _checked_encoding(path, file, encoding, limit_bytes, notes)
+        except BadInputError:
+            raise
+        except (gzip.BadGzipFile, zlib.error, EOFError) as error:
+            raise BadInputError(f"{path}: a damaged gzip archive ({error}); fetch or pack it again") from None
+        except (OSError, ValueError) as error:
+            reason = getattr(error, "strerror", None) or error
+            raise BadInputError(f"{path}: cannot read it ({reason}); check the path") from None
+        file.seek(0)
+        yield stack.enter_context(io.TextIOWrapper(file, chosen))
+
+
+def _head(file: Any) -> bytes:
+    head: bytes = file.read(HEAD_BYTES)
+    file.seek(0)
+    return head
+
+
+def _checked_encoding(path: Path, file: Any, declared: str | None, limit_bytes: int, notes: list[str]) -> str:
+    head = _head(file)
+    if name := binary_format(head, path):
+        raise BadInputError(f"{path}: {name}, not plain text; unpack it, or save it as CSV")
+    size = 0
+    while chunk := file.read(_CHUNK_BYTES):
+        check_size(path, size := size + len(chunk), limit_bytes)
+    known = _marked_encoding(head) or declared
+    chosen = known or "utf-8"
     try:
-        text = data.decode(chosen)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise BadInputError(f"{path}, line {line}: not valid {chosen} text; save it as UTF-8") from None
+        if len(re.findall("[\0-\x08\x0e-\x19]", head.decode(chosen, "ignore"))) > 2:
+            raise BadInputError(f"{path}: a binary {path.suffix or 'data'} file, not plain text; save it as CSV")
+        line = _first_bad_line(file, chosen)
+    except BadInputError:
+        raise
     except (LookupError, ValueError):
         raise BadInputError(f'{path}: layout.encoding = "{chosen}" is no code page; try "cp1252"') from None
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if line and not known:
+        line = _first_bad_line(file, chosen := "cp1252")
+        notes.append(
+            f"{path}: not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8, "
+            "or for a CSV file set layout.encoding."
+        )
+    if line:
+        raise BadInputError(f"{path}, line {line}: not valid {chosen} text; save it as UTF-8, or set layout.encoding")
+    return chosen
+
+
+def _first_bad_line(file: Any, encoding: str) -> int | None:
+    decoder, line = codecs.getincrementaldecoder(encoding)(), 1
+    file.seek(0)
+    try:
+        while chunk := file.read(_CHUNK_BYTES):
+            line += decoder.decode(chunk).count("\n")
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError as error:
+        return line + error.object.count(b"\n", 0, error.start)
+    return None
 
 
 def _marked_encoding(data: bytes) -> str | None:
