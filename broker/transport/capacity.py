@@ -16,7 +16,7 @@ _SPARE_THREADS = 8
 _BYTES_PER_AGENT = 2_500_000
 _BYTES_PER_LINK = 500
 _SPARE_ADDRESS_BYTES = 300 << 20
-_CGROUPS = Path("/sys/fs/cgroup")
+_CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 _OR_ELSE = "use fewer users, or --set run.transport=memory"
 
 
@@ -69,7 +69,7 @@ def _threads(agents: int) -> list[str]:
     if not Path("/proc").exists():  # macOS counts processes, not threads
         room["ulimit -u"] *= _THREADS_PER_AGENT
     room["the cgroup's pids.max"] = min(
-        (_number(group / "pids.max") - _number(group / "pids.current", 0) for group in _cgroups()),
+        (_number(group / "pids.max") - _number(group / "pids.current", 0) for group in _cgroups("pids")),
         default=float("inf"),
     )
     return [
@@ -107,17 +107,34 @@ def available_bytes() -> float:
     free = float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     with suppress(OSError, KeyError):
         free = 1024 * _fields(Path("/proc/meminfo"))["MemAvailable:"]
-    for group in _cgroups():
-        with suppress(OSError, KeyError):
-            free = min(free, _number(group / "memory.max") - _fields(group / "memory.stat")["anon"])
+    for group in _cgroups("memory"):
+        for limit, used in (("memory.max", "anon"), ("memory.limit_in_bytes", "total_rss")):  # cgroup v2, then v1
+            with suppress(OSError, KeyError):
+                free = min(free, _number(group / limit) - _fields(group / "memory.stat")[used])
     return free
 
 
-def _cgroups() -> list[Path]:
+def usable_cores() -> int:
+    """What affinity and the cgroups' quotas leave of the machine's cores."""
+    cores: float = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for group in _cgroups("cpu"):
+        for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # cgroup v2, then v1
+            with suppress(OSError, ValueError):  # no quota reads "max" or -1
+                quota_us, period_us = (int(word) for file in files for word in (group / file).read_text().split())
+                cores = min(cores, quota_us / period_us) if quota_us > 0 else cores
+    return max(1, round(cores))
+
+
+def _cgroups(controller: str) -> list[Path]:
+    """This process's groups and their ancestors. Version 1 has a tree for each controller, version 2 one for all."""
+    groups: list[Path] = []
     with suppress(OSError):
-        own = Path("/proc/self/cgroup").read_text().rpartition("0::/")[2].strip()
-        return [group for group in (_CGROUPS / own, *(_CGROUPS / own).parents) if group.is_relative_to(_CGROUPS)]
-    return []
+        for _, controllers, path in (line.split(":", 2) for line in _OWN_CGROUPS.read_text().splitlines()):
+            if not controllers or controller in controllers.split(","):
+                root = _CGROUPS / controller if controllers else _CGROUPS
+                own = root / path.lstrip("/")
+                groups += [group for group in (own, *own.parents) if group.is_relative_to(root)]
+    return groups
 
 
 def _fields(file: Path) -> dict[str, int]:

@@ -1,65 +1,112 @@
-"""Runs a sweep's jobs on a Dask cluster. A job carries all that it needs, so no file system is shared."""
+"""A pool's workers on a Dask cluster. Each Dask thread hands its job to a worker process, as a local thread does."""
 
-from collections.abc import Generator, Iterator
-from concurrent.futures import CancelledError
-from itertools import islice
+import uuid
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Future
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from cellbus.experiments.sweeps.job import Outcome, failure, perform
+from cellbus import __version__
+from cellbus.experiments.pool.local import Crew
+from cellbus.experiments.pool.worker import Failure, Order
 from cellbus.records.results import RunFailedError
 from topologies.format.problems import BadInputError
-from topologies.topology import Topology
 
 _CONNECT_WITHIN_S = 10
-_WORKERS_WITHIN_S = 60
-_JOBS_PER_THREAD = 2
+_ANSWER_WITHIN_S = 60
+_crews: dict[str, Crew] = {}
+"""In a Dask worker, by pool. No pool inherits the modules that another's jobs imported."""
 
 
-def connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise BadInputError('--scheduler needs Dask; in the cellbus folder, run: pip install ".[cluster]"') from None
-    try:
-        return Client(address, timeout=_CONNECT_WITHIN_S, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
-        raise BadInputError(
-            f"--scheduler {address}: no Dask scheduler answers ({error}); start one with `dask scheduler`"
-        ) from None
+class Cluster:
+    def __init__(self, address: str, jobs: int | None) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise BadInputError(
+                '--scheduler needs Dask; in the cellbus folder, run: pip install ".[cluster]"'
+            ) from None
+        try:
+            self._client = Client(address, timeout=_CONNECT_WITHIN_S, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            raise BadInputError(
+                f"--scheduler {address}: no Dask scheduler answers ({error}); start one with `dask scheduler`"
+            ) from None
+        self._address, self._jobs, self._pool = address, jobs, uuid.uuid4().hex
+        self._executor, self._task = self._client.get_executor(pure=False), _task_for(__version__)
+
+    def room(self) -> int:
+        """No more than the threads: a job that is only queued on a Dask worker would share the blame for its death."""
+        with self._in_touch():
+            while not (threads := sum(self._client.nthreads(callback_timeout=_ANSWER_WITHIN_S).values())):
+                self._client.sync(self._client.wait_for_workers, 1, callback_timeout=_ANSWER_WITHIN_S)
+        return int(min(threads, self._jobs or threads))
+
+    def submit(self, order: Order) -> Future[Any]:
+        with self._in_touch():
+            future: Future[Any] = self._executor.submit(self._task, self._pool, *order)
+        return future
+
+    def answer(self, future: Future[Any]) -> bytes | Failure:
+        with self._in_touch():
+            if error := future.exception():
+                return Failure(f"on the cluster: {type(error).__name__}: {error}")
+        answer: bytes | Failure | str = future.result()
+        if isinstance(answer, str):
+            raise BadInputError(
+                f"--scheduler {self._address}: {answer}, and this is cellbus {__version__}; "
+                "install the same version on every machine, and restart the Dask workers"
+            )
+        return answer
+
+    def close(self) -> None:
+        with suppress(Exception):  # the cluster may be gone
+            self._client.run(_dismiss, self._pool, on_error="ignore", callback_timeout=_CONNECT_WITHIN_S)
+        with suppress(Exception):
+            self._client.close(timeout=_CONNECT_WITHIN_S)
+
+    @contextmanager
+    def _in_touch(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, CancelledError, RuntimeError) as error:
+            raise RunFailedError(
+                f"the Dask cluster at {self._address} has no scheduler or no workers "
+                f"({str(error) or f'none answered within {_ANSWER_WITHIN_S} s'}); start them, and try again"
+            ) from None
 
 
-def run_on_cluster(jobs: Iterator[tuple[int, Topology]], client: Any) -> Generator[tuple[int, Outcome], None, None]:
-    pending: dict[Any, tuple[int, Topology]] = {}
-    try:
-        while True:
-            client.wait_for_workers(1, timeout=_WORKERS_WITHIN_S)
-            room = _JOBS_PER_THREAD * sum(client.nthreads().values()) - len(pending)
-            for job in islice(jobs, max(room, not pending)):
-                pending[client.submit(perform, job[1], pure=False)] = job
-            if not pending:
-                return
-            for future in _finished(client, list(pending)):
-                run, topology = pending.pop(future)
-                if future.status == "error":
-                    error = future.exception()
-                    yield run, failure(topology, f"on the cluster: {type(error).__name__}: {error}")
-                else:
-                    yield run, future.result()
-    except (OSError, CancelledError, RuntimeError) as error:
-        raise RunFailedError(
-            f"the Dask cluster has no scheduler or no workers ({error}); finished runs are kept, "
-            "and the same command resumes"
-        ) from None
+def _task_for(version: str) -> Callable[..., object]:
+    def run_job(pool: str, call: bytes, patience_s: float) -> object:
+        """A nested function travels whole, so it can answer on a machine with another cellbus, or none."""
+        from distributed import get_worker
+
+        try:
+            import cellbus
+        except ImportError:
+            return f"the worker at {get_worker().address} has no cellbus"
+        if cellbus.__version__ != version:
+            return f"the worker at {get_worker().address} has cellbus {cellbus.__version__}"
+        from cellbus.experiments.pool.cluster import perform_here
+
+        return perform_here(get_worker(), pool, call, patience_s)
+
+    return run_job
 
 
-def _finished(client: Any, futures: list[Any]) -> list[Any]:
-    """Wait a short while only, so that the caller notices a cluster without workers."""
-    from distributed import wait
+def perform_here(dask_worker: Any, pool: str, call: bytes, patience_s: float) -> bytes | Failure:
+    task = dask_worker.state.tasks[dask_worker.get_current_task()]
 
-    try:
-        with client.as_current():
-            wait(futures, timeout=1, return_when="FIRST_COMPLETED")
-    except TimeoutError:
-        return []
-    # "lost" means that its worker died; the scheduler runs it again.
-    return [future for future in futures if future.status in ("finished", "error", "cancelled")]
+    def wanted() -> bool:
+        """Dask cancels the tasks of a client that was killed, but cannot stop them."""
+        return bool(task.state != "cancelled")
+
+    answer = _crews.setdefault(pool, Crew()).perform(Order(call, patience_s), wanted)
+    if not wanted():
+        _dismiss(pool)
+    return answer
+
+
+def _dismiss(pool: str) -> None:
+    if crew := _crews.pop(pool, None):
+        crew.close()

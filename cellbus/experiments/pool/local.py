@@ -1,81 +1,59 @@
-"""Runs a sweep's jobs in worker processes on this machine."""
+"""A pool's workers on this machine. A thread waits on each."""
 
-import os
-import signal
-import subprocess
-import threading
-from collections.abc import Generator, Iterator
-from contextlib import suppress
-from multiprocessing.connection import Connection, Pipe, wait
-from queue import SimpleQueue
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from threading import Lock
 
-from broker.transport.supervisor import start_python
-from cellbus.experiments.sweeps.job import Outcome, failure, perform
-from topologies.topology import Topology
-
-_END_WITHIN_S = 10
+from cellbus.experiments.pool.worker import Failure, Order, Worker
 
 
-class _Worker:
+class Crew:
+    """Worker processes, each kept for the next job. Threads share it."""
+
     def __init__(self) -> None:
-        self.line, theirs = Pipe()
-        with theirs:
-            self._process = start_python(__name__, theirs.fileno())
+        self._lock, self._closed = Lock(), False
+        self._idle: list[Worker] = []
+        self._busy: set[Worker] = set()
 
-    def end(self) -> int:
-        self.line.close()
-        with suppress(subprocess.TimeoutExpired):
-            return self._process.wait(_END_WITHIN_S)
-        self._process.kill()
-        return self._process.wait()
+    def perform(self, order: Order, wanted: Callable[[], bool] = lambda: True) -> bytes | Failure:
+        with self._lock:
+            if self._closed:
+                return Failure("the pool was closed")
+            while self._idle and not self._idle[-1].alive:
+                self._idle.pop().end()
+            worker = self._idle.pop() if self._idle else Worker()
+            self._busy.add(worker)
+        answer = worker.perform(order, wanted)
+        with self._lock:
+            self._busy.remove(worker)
+            if not self._closed:
+                self._idle.append(worker)
+                return answer
+        worker.end()
+        return answer
 
-
-def run_locally(jobs: Iterator[tuple[int, Topology]], parallel: int) -> Generator[tuple[int, Outcome], None, None]:
-    workers: list[_Worker] = []
-    busy: dict[_Worker, tuple[int, Topology]] = {}
-    try:
-        while True:
-            while len(busy) < parallel and (job := next(jobs, None)):
-                if len(workers) == len(busy):
-                    workers.append(_Worker())
-                worker = next(worker for worker in workers if worker not in busy)
-                busy[worker] = job
-                with suppress(ConnectionError):  # a dead worker shows when its answer is read
-                    worker.line.send(job[1])
-            if not busy:
-                return
-            ready = wait([worker.line for worker in busy])
-            for worker in [worker for worker in busy if worker.line in ready]:
-                run, topology = busy.pop(worker)
-                try:
-                    outcome = worker.line.recv()
-                except (EOFError, ConnectionError):
-                    workers.remove(worker)
-                    outcome = failure(topology, f"the run's launcher ended with status {worker.end()}")
-                yield run, outcome
-    finally:
-        for worker in workers:
-            worker.line.close()
-        for worker in workers:
-            worker.end()
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            for worker in (*self._idle, *self._busy):
+                worker.hang_up()
+            while self._idle:
+                self._idle.pop().end()
 
 
-def main(descriptor: int) -> None:
-    line = Connection(descriptor)
-    jobs: SimpleQueue[Topology] = SimpleQueue()
+class ThisMachine:
+    def __init__(self, jobs: int) -> None:
+        self._jobs, self._crew, self._threads = jobs, Crew(), ThreadPoolExecutor(jobs)
 
-    def listen() -> None:
-        """The line ends when the sweep does, however it does; then so must the present run."""
-        with suppress(EOFError, OSError):
-            while True:
-                jobs.put(line.recv())
-        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+    def room(self) -> int:
+        return self._jobs
 
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    with suppress(KeyboardInterrupt):
-        threading.Thread(target=listen, daemon=True).start()
-        while True:
-            outcome = perform(jobs.get())
-            with suppress(ConnectionError):
-                line.send(outcome)
-    os._exit(0)
+    def submit(self, order: Order) -> Future[bytes | Failure]:
+        return self._threads.submit(self._crew.perform, order)
+
+    def answer(self, future: Future[bytes | Failure]) -> bytes | Failure:
+        return future.result()
+
+    def close(self) -> None:
+        self._crew.close()
+        self._threads.shutdown()
