@@ -1,6 +1,6 @@
 """What one user knows about itself."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 
@@ -31,6 +31,11 @@ class Settings:
     bandwidth_hz: float
     noise_w: float
     policy_files: tuple[str, ...] = ()
+    policy_folder: str = ""
+    policy_helpers: dict[str, str] = field(default_factory=dict, repr=False)
+    policy_pickle: bytes | None = field(default=None, repr=False)
+    policy_data: dict[str, bytes] = field(default_factory=dict, repr=False)
+    """What `policy_files` held when the topology was read. Agents are not sent it: they read the folder."""
 
     def as_dict(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__slots__}
+        return {name: getattr(self, name) for name in self.__slots__ if name != "policy_data"}

@@ -17,7 +17,7 @@ from typing import Any, NoReturn
 
 import msgpack
 
-from agents.policies.custom import PolicyError, load_module
+from agents.own_code import PolicyError
 from agents.process import scheduling
 from agents.process.driver import serve
 from agents.process.node import Node
@@ -74,9 +74,6 @@ class Nursery:
 
     def _obey(self, orders: list[list[Any]]) -> list[tuple[str, int, Any]]:
         """All that can be done beforehand is: each page that is written between two forks must be copied."""
-        for order in orders:
-            if order[0] == "spawn":
-                _import_policies(order[3])
         gc.freeze()  # keeps the children's collectors off the shared pages
         notices: list[tuple[str, int, Any]] = []
         for order in orders:
@@ -125,14 +122,6 @@ class Nursery:
     def _signal_all(self, number: int) -> None:
         for pid in self._pids.values():
             os.kill(pid, number)
-
-
-def _import_policies(briefing: dict[str, Any]) -> None:
-    """Imported once here, shared by all. If that fails, it fails again in the user, which reports it."""
-    for profile in briefing.get("profiles", ()):
-        if profile["policy_source"] is not None:
-            with suppress(Exception, SystemExit):
-                load_module(profile["policy"].rpartition(":")[0], profile["policy_source"])
 
 
 def main(line: int, folder: str, launcher: int) -> NoReturn:

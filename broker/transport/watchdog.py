@@ -5,16 +5,15 @@ import threading
 import traceback
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from types import CodeType, FrameType
+from types import FrameType
 from typing import TypeVar
 
-from agents.policies.custom import CustomPolicy
+from agents.own_code.errors import ENTRIES
 from broker.errors import RunError
 from topologies.topology import Topology
 
 Answer = TypeVar("Answer")
 _LOOK_EVERY_S = 0.1
-_ENTRIES = (CustomPolicy.respond.__code__, CustomPolicy.__init__.__code__)
 
 
 def guarded(topology: Topology, work: Callable[[], Answer], at_work: Callable[[], int | None] = lambda: None) -> Answer:
@@ -36,7 +35,7 @@ def guarded(topology: Topology, work: Callable[[], Answer], at_work: Callable[[]
     stuck_s = 0.0
     while not wait([outcome], _LOOK_EVERY_S).done:
         innermost = sys._current_frames().get(worker.ident or 0)
-        previous, call = call, _enclosing(innermost, _ENTRIES)
+        previous, call = call, _enclosing_call(innermost)
         stuck_s = stuck_s + _LOOK_EVERY_S if call is not None and call is previous else 0.0
         if innermost and stuck_s >= topology.run.answer_timeout_s:
             raise RunError(
@@ -51,7 +50,7 @@ def _whose(topology: Topology, user: int | None) -> str:
     return "a user's policy" if user is None else f"the policy of {topology.user_names[user]}"
 
 
-def _enclosing(frame: FrameType | None, functions: tuple[CodeType, ...]) -> FrameType | None:
-    while frame is not None and frame.f_code not in functions:
+def _enclosing_call(frame: FrameType | None) -> FrameType | None:
+    while frame is not None and frame.f_code not in ENTRIES:
         frame = frame.f_back
     return frame

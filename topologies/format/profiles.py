@@ -36,6 +36,7 @@ class Profiler:
         return Settings(
             **keys,
             policy_source=None if game.policy in POLICIES else self._source(game.policy, complain),
+            policy_folder=str((self._folder / game.policy.rpartition(":")[0]).absolute().parent),
             price_max=self._admission.price_max,
             bandwidth_hz=self._radio.bandwidth_hz,
             noise_w=self._radio.noise_w,

@@ -1,0 +1,36 @@
+"""Says where own code failed."""
+
+import traceback
+from collections.abc import Callable
+from itertools import dropwhile
+from types import CodeType
+from typing import Any, TypeVar
+
+from agents.own_code.code import Code
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+ENTRIES: set[CodeType] = set()
+"""The functions through which own code is called."""
+
+
+class PolicyError(Exception):
+    """The experimenter's code failed. The text names the line."""
+
+
+def calls_own_code(function: Function) -> Function:
+    """Mark a function for the watchdog, which limits how long one call of it may last."""
+    ENTRIES.add(function.__code__)
+    return function
+
+
+def describe(error: BaseException, code: Code, *, with_traceback: bool = True) -> str:
+    """Give "file, line N: Error: text", and below it the traceback from where it enters own code."""
+    frames = list(dropwhile(lambda at: not code.owns(at.filename), traceback.extract_tb(error.__traceback__)))
+    own = [at for at in frames if code.owns(at.filename)]
+    place = f"{own[-1].filename}, line {own[-1].lineno}" if own else code.file or code.policy
+    if isinstance(error, PolicyError):  # raised by cellbus, where own code called it wrongly
+        return f"{place}: {error}"
+    summary = f"{place}: {type(error).__name__}: {error}"
+    if not (own and with_traceback):
+        return summary
+    return f"{summary}\nTraceback (most recent call last):\n{''.join(traceback.format_list(frames)).rstrip()}"
