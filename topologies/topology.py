@@ -4,11 +4,15 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from agents.admission import AdmissionRule
 from agents.settings import Settings
 from topologies import schema
 from topologies.arrays import Floats
 from topologies.format.document import Document
+from topologies.format.population import Source
+from topologies.radio.tracks import Tracks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,6 +43,16 @@ class Topology:
     """What each user sets for itself."""
     document: Document = field(compare=False)
     service: schema.Service = field(default_factory=schema.Service)
+    sources: list[Source] = field(default_factory=list)
+    station_azimuths_deg: Floats = field(default_factory=lambda: np.empty(0))
+    """Clockwise from north, which is +y. NaN for a station that hears all directions alike."""
+    station_heights_m: Floats = field(default_factory=lambda: np.empty(0))
+    """NaN where the station has no height of its own."""
+    wrap_shift_m: list[float] | None = None
+    gain_steps: Floats | None = None
+    """Users × stations × time, for a channel that is played back. `gains` is its first step."""
+    tracks: Tracks | None = None
+    """The trace, with iteration 1 at time 0. Its nodes bear the names of their users."""
 
     def __repr__(self) -> str:
         return f"<Topology {self.name!r}: {len(self.station_names)} stations, {len(self.user_names)} users>"
@@ -58,6 +72,41 @@ class Topology:
     @property
     def last_iteration(self) -> int:
         return self.run.iterations or self.run.max_iterations
+
+    @property
+    def gains_change(self) -> bool:
+        return bool(
+            (self.radio.fading != "none" and self.radio.doppler_hz)
+            or self.mobility.model != "none"
+            or self.tracks
+            or self.gain_steps is not None
+            or any("waypoints_m" in keys for keys in self.user_keys)
+            or any(event.position_m or event.gains for event in self.events)
+        )
+
+    @cached_property
+    def presence_changes(self) -> list[tuple[int, int, bool]]:
+        """(iteration, user, whether it joins) of the events and the trace, in order of time.
+
+        A user whose first change is a join is absent till then.
+        """
+        changes = [(it.at, self.user_index[it.user], it.kind == "join") for it in self.events if it.kind != "move"]
+        if self.tracks:
+            users = [self.user_index[name] for name in self.tracks.names]
+            for node, joins, leaves in zip(*self.tracks.visits(self.run.iteration_ms / 1e3), strict=True):
+                changes += [(int(at), users[node], at == joins) for at in (float(joins), leaves) if 1 < at < np.inf]
+        return sorted(((at, user, bool(joins)) for at, user, joins in changes), key=lambda change: change[0])
+
+    @cached_property
+    def most_users_present(self) -> int:
+        """In any one iteration of the run."""
+        first_change = {user: joins for _, user, joins in reversed(self.presence_changes)}
+        present = len(self.user_names) - sum(first_change.values())
+        present_in = {1: present}
+        for at, _, joins in self.presence_changes:
+            if at <= self.last_iteration:
+                present = present_in[at] = present + (1 if joins else -1)
+        return max(present_in.values())
 
     @cached_property
     def admission_rule(self) -> AdmissionRule | None:

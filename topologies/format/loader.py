@@ -92,6 +92,9 @@ class _Loader:
             settings=settings,
             user_keys=user_keys,
             document=self._document,
+            sources=population.sources,
+            station_azimuths_deg=population.stations.azimuths_deg,
+            station_heights_m=population.stations.heights_m,
         )
 
     def _section(self, name: str, model: type[AnyTable]) -> AnyTable:
