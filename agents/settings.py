@@ -34,6 +34,7 @@ class Settings:
     policy_folder: str = ""
     policy_helpers: dict[str, str] = field(default_factory=dict, repr=False)
     policy_pickle: bytes | None = field(default=None, repr=False)
+    policy_libraries: tuple[str, ...] = ()
     policy_data: dict[str, bytes] = field(default_factory=dict, repr=False)
     """What `policy_files` held when the topology was read. Agents are not sent it: they read the folder."""
 

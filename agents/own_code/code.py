@@ -1,9 +1,17 @@
 """Own code as plain data."""
 
 import os
+import sys
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import msgpack
+
 from agents.settings import Settings
+
+PICKLED = ".pyclass"
+"""How the name of a pickled class's file ends."""
+PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
 
 class Code(NamedTuple):
@@ -19,11 +27,19 @@ class Code(NamedTuple):
     helpers: dict[str, str]
     """The text of each module beside it, by its path within the folder."""
     pickled: bytes | None
+    libraries: Sequence[str]
+    """Installed modules that it is known to import."""
 
     @classmethod
     def of(cls, own: Settings) -> "Code":
         return cls(
-            own.policy, own.policy_params, own.policy_source, own.policy_folder, own.policy_helpers, own.policy_pickle
+            own.policy,
+            own.policy_params,
+            own.policy_source,
+            own.policy_folder,
+            own.policy_helpers,
+            own.policy_pickle,
+            own.policy_libraries,
         )
 
     @property
@@ -36,7 +52,23 @@ class Code(NamedTuple):
 
     def label(self, path: str) -> str:
         """How tracebacks name a path within the folder: the same on every machine."""
-        return os.path.join(os.path.dirname(self.file), path)
+        return path if self.pickled else os.path.join(os.path.dirname(self.file), path)
 
     def owns(self, label: str) -> bool:
         return label == self.file or any(label == self.label(path) for path in self.helpers)
+
+
+class Pickled(NamedTuple):
+    """The file of a class that was given as a value. All but the class itself can be read without running it."""
+
+    python: str
+    sources: dict[str, str]
+    libraries: tuple[str, ...]
+    pickle: bytes
+
+    def pack(self) -> bytes:
+        return bytes(msgpack.packb(self._asdict()))
+
+    @classmethod
+    def unpack(cls, content: bytes) -> "Pickled":
+        return cls(**msgpack.unpackb(content, use_list=False))

@@ -3,14 +3,13 @@
 import traceback
 from collections.abc import Callable
 from itertools import dropwhile
-from types import CodeType
+from types import CodeType, FrameType
 from typing import Any, TypeVar
 
 from agents.own_code.code import Code
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-ENTRIES: set[CodeType] = set()
-"""The functions through which own code is called."""
+_ENTRIES: set[CodeType] = set()
 
 
 class PolicyError(Exception):
@@ -19,8 +18,15 @@ class PolicyError(Exception):
 
 def calls_own_code(function: Function) -> Function:
     """Mark a function for the watchdog, which limits how long one call of it may last."""
-    ENTRIES.add(function.__code__)
+    _ENTRIES.add(function.__code__)
     return function
+
+
+def enclosing_call(frame: FrameType | None) -> FrameType | None:
+    """The call of a marked function that this frame runs under."""
+    while frame is not None and frame.f_code not in _ENTRIES:
+        frame = frame.f_back
+    return frame
 
 
 def describe(error: BaseException, code: Code, *, with_traceback: bool = True) -> str:
@@ -31,6 +37,8 @@ def describe(error: BaseException, code: Code, *, with_traceback: bool = True) -
     if isinstance(error, PolicyError):  # raised by cellbus, where own code called it wrongly
         return f"{place}: {error}"
     summary = f"{place}: {type(error).__name__}: {error}"
+    if isinstance(error, FileNotFoundError):
+        summary += "; list the files that it reads in policy_files, and open them by way of __file__"
     if not (own and with_traceback):
         return summary
     return f"{summary}\nTraceback (most recent call last):\n{''.join(traceback.format_list(frames)).rstrip()}"

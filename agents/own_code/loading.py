@@ -5,20 +5,23 @@ import linecache
 import os
 import sys
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from types import CodeType, ModuleType
 from typing import Any
 from zlib import crc32
 
-from agents.own_code.code import Code
+from agents.own_code.code import PYTHON, Code, Pickled
 from agents.own_code.errors import PolicyError, calls_own_code, describe
+
+MODULE_PREFIX = "cellbus_policy_"
 
 
 @calls_own_code
 def load_class(code: Code) -> type:
     """Run the text that was read with the topology, so that every process runs what the record keeps."""
     try:
-        found = getattr(_Modules(code).main(), code.class_name)
+        found = _unpickled(code, code.pickled) if code.pickled else getattr(_Modules(code).main(), code.class_name)
     except (Exception, SystemExit) as error:
         raise PolicyError(describe(error, code, with_traceback=False)) from None
     if not isinstance(found, type):
@@ -30,6 +33,29 @@ def module_name(path: str) -> str:
     return path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
 
 
+def precompile(code: Code) -> None:
+    """Do what agents that are forked from this process can share. None of the code runs."""
+    if code.source and not code.pickled:
+        for label, source in [(code.file, code.source), *((code.label(it), code.helpers[it]) for it in code.helpers)]:
+            with suppress(SyntaxError):  # it may never be imported
+                _compiled(source, label)
+
+
+def _unpickled(code: Code, content: bytes) -> object:
+    import pickle
+
+    pickled = Pickled.unpack(content)
+    if pickled.python != PYTHON:
+        raise PolicyError(f"it was saved by Python {pickled.python}, and this is {PYTHON}; run it with that version")
+    for label, source in pickled.sources.items():
+        _show_in_tracebacks(label, source)
+    return pickle.loads(pickled.pickle)
+
+
+def _show_in_tracebacks(label: str, source: str) -> None:
+    linecache.cache[label] = (len(source), None, source.splitlines(keepends=True), label)
+
+
 class _Modules:
     """A policy's file and its helpers. They import each other here, whatever `sys.modules` holds by those names."""
 
@@ -39,7 +65,7 @@ class _Modules:
         self._paths = {module_name(path): path for path in self._sources}
         self._packages = {name[:at] for name in self._paths for at, mark in enumerate(name) if mark == "."}
         self._importable = {module_name(path).partition(".")[0] for path in code.helpers}
-        self._prefix = f"cellbus_policy_{crc32(self._sources[self._main].encode()):08x}"
+        self._prefix = f"{MODULE_PREFIX}{crc32(''.join(self._sources.values()).encode()):08x}"
         self._builtins = vars(builtins) | {"__import__": self._import}
         self._loaded: dict[str, ModuleType] = {}
 
@@ -60,6 +86,8 @@ class _Modules:
         elif name.partition(".")[0] not in self._importable:
             return builtins.__import__(name, globals, locals, fromlist or ())
         module = self._module(name)
+        if fromlist == []:  # only C code asks so, such as pickle for a class, and it then looks in `sys.modules`
+            sys.modules[name] = module
         for item in getattr(module, "__all__", ()) if fromlist == ("*",) else fromlist or ():
             if self._exists(inner := f"{name}.{item}".lstrip(".")) and not hasattr(module, item):
                 setattr(module, item, self._module(inner))
@@ -90,7 +118,9 @@ class _Modules:
                 __package__=".".join([self._prefix, *path.split("/")[:-1]]),
                 __builtins__=self._builtins,
             )
-            linecache.cache[label] = (len(source), None, source.splitlines(keepends=True), label)
+            if path.endswith("/__init__.py"):
+                module.__path__ = [os.path.join(self._code.folder, os.path.dirname(path))]
+            _show_in_tracebacks(label, source)
             try:
                 exec(_compiled(source, label), vars(module))
             except BaseException:

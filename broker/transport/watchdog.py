@@ -5,10 +5,11 @@ import threading
 import traceback
 from collections.abc import Callable
 from concurrent.futures import Future, wait
+from contextvars import copy_context
 from types import FrameType
 from typing import TypeVar
 
-from agents.own_code.errors import ENTRIES
+from agents.own_code.errors import enclosing_call
 from broker.errors import RunError
 from topologies.topology import Topology
 
@@ -29,13 +30,13 @@ def guarded(topology: Topology, work: Callable[[], Answer], at_work: Callable[[]
             outcome.set_exception(error)
 
     # A daemon, because Python cannot end a thread that is stuck.
-    worker = threading.Thread(target=attempt, daemon=True)
+    worker = threading.Thread(target=copy_context().run, args=[attempt], daemon=True)
     worker.start()
     call: FrameType | None = None
     stuck_s = 0.0
     while not wait([outcome], _LOOK_EVERY_S).done:
         innermost = sys._current_frames().get(worker.ident or 0)
-        previous, call = call, _enclosing_call(innermost)
+        previous, call = call, enclosing_call(innermost)
         stuck_s = stuck_s + _LOOK_EVERY_S if call is not None and call is previous else 0.0
         if innermost and stuck_s >= topology.run.answer_timeout_s:
             raise RunError(
@@ -48,9 +49,3 @@ def guarded(topology: Topology, work: Callable[[], Answer], at_work: Callable[[]
 
 def _whose(topology: Topology, user: int | None) -> str:
     return "a user's policy" if user is None else f"the policy of {topology.user_names[user]}"
-
-
-def _enclosing_call(frame: FrameType | None) -> FrameType | None:
-    while frame is not None and frame.f_code not in ENTRIES:
-        frame = frame.f_back
-    return frame
