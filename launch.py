@@ -1,13 +1,17 @@
 """The command line. The commands themselves are in `cellbus/terminal/commands`."""
 
 import os
-import signal
 import sys
 
-import click
+try:
+    import signal
 
-import cellbus
-from cellbus.terminal.commands import compare, files, run, sweep
+    import click
+
+    import cellbus
+    from cellbus.terminal.commands import compare, files, run, sweep
+except KeyboardInterrupt:  # these imports take a tenth of a second
+    sys.exit(130)
 
 COMMANDS = [
     run.run,
@@ -36,6 +40,7 @@ def cli() -> None:
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here uses BLAS, and its threads slow the start
+    os.environ["MPLBACKEND"] = "agg"  # no window is ever opened, and a notebook's backend may be missing here
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup keeps working
             signal.signal(number, signal.default_int_handler)

@@ -30,7 +30,7 @@ class Loss(LinkFault):
         if self.burst_iterations and (self.probability or 0) > (most := 1 - 1 / (self.burst_iterations + 1)):
             raise ValueError(
                 f"probability = {self.probability} cannot be reached with bursts of {self.burst_iterations:g}; "
-                f"keep it to {most:.3g} or lengthen burst_iterations"
+                f"keep it to {repr(most)[:5]} or lengthen burst_iterations"  # cut, since rounding up would be refused
             )
         return self
 

@@ -2,7 +2,9 @@
 
 import os
 import resource
-from contextlib import suppress
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from broker.transport.publishers import outlet_count
@@ -16,8 +18,12 @@ _SPARE_THREADS = 8
 _BYTES_PER_AGENT = 2_500_000
 _BYTES_PER_LINK = 500
 _SPARE_ADDRESS_BYTES = 300 << 20
+_ADVICE_MARGIN_KB = 10_000  # the next start will not use exactly as much
 _CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 _OR_ELSE = "use fewer users, or --set run.transport=memory"
+_claims: list[tuple[int, Topology]] = []
+"""The runs under way in this process, each with its thread."""
+_claims_changed = threading.Condition()
 
 
 def check_size(topology: Topology) -> None:
@@ -34,13 +40,44 @@ def check_size(topology: Topology) -> None:
 def check_capacity(topology: Topology) -> None:
     check_size(topology)
     if topology.run.transport != "memory":
-        agents, links = _agents_and_links(topology)
-        _refuse(topology, [*_descriptors(agents), *_threads(agents), *_memory(agents, links), *_address_space()])
+        _refuse(topology, _shortages([topology]))
+
+
+@contextmanager
+def room_for(topology: Topology) -> Iterator[None]:
+    """Check the capacity, and hold it. A run that does not fit beside those of other threads waits for them to end.
+
+    Each thread on its own would find room that the others are about to take, and ZeroMQ aborts when it runs out.
+    """
+    check_size(topology)
+    if topology.run.transport == "memory":
+        yield
+        return
+    claim = (threading.get_ident(), topology)
+    with _claims_changed:
+        while shortages := _shortages([topology, *(other for _, other in _claims)]):
+            if all(thread == claim[0] for thread, _ in _claims):
+                _refuse(topology, shortages)
+            _claims_changed.wait()
+        _claims.append(claim)
+    try:
+        yield
+    finally:
+        with _claims_changed:
+            _claims.remove(claim)
+            _claims_changed.notify_all()
+
+
+def _shortages(runs: list[Topology]) -> list[str]:
+    agents, links = zip(*map(_agents_and_links, runs), strict=True)
+    return [*_descriptors(agents), *_threads(agents), *_memory(sum(agents), sum(links)), *_address_space(len(runs))]
 
 
 def _agents_and_links(topology: Topology) -> tuple[int, int]:
-    users, stations = len(topology.user_names), len(topology.station_names)
-    return users + stations + (topology.signalling.mode == "central"), users * stations
+    """Only a user who is present has a process, but the broker keeps the links of all."""
+    stations = len(topology.station_names)
+    agents = topology.most_users_present + stations + (topology.signalling.mode == "central")
+    return agents, len(topology.user_names) * stations
 
 
 def _refuse(topology: Topology, problems: list[str]) -> None:
@@ -48,24 +85,28 @@ def _refuse(topology: Topology, problems: list[str]) -> None:
         raise BadInputError(*(f"{topology.document.label}: {problem}" for problem in problems))
 
 
-def _descriptors(agents: int) -> list[str]:
-    need = 2 * (agents + outlet_count(agents)) + _SPARE_DESCRIPTORS + len(os.listdir("/dev/fd"))
+def _descriptors(runs: Sequence[int]) -> list[str]:
+    need = sum(2 * (agents + outlet_count(agents)) + _SPARE_DESCRIPTORS for agents in runs) + len(os.listdir("/dev/fd"))
     soft = _make_room(resource.RLIMIT_NOFILE, need)
     if soft >= need:
         return []
     return [
-        f"{agents:,} agents need {need:,} file descriptors, and the limit is {soft:,.0f}; "
+        f"{sum(runs):,} agents need {need:,} file descriptors, and the limit is {soft:,.0f}; "
         f"raise it (ulimit -n {need}), {_OR_ELSE}"
     ]
 
 
-def _threads(agents: int) -> list[str]:
-    need = _THREADS_PER_AGENT * agents + _SPARE_THREADS
+def _threads(runs: Sequence[int]) -> list[str]:
+    agents = sum(runs)
+    need = _THREADS_PER_AGENT * agents + _SPARE_THREADS * len(runs)
     room = {"ulimit -u": _make_room(resource.RLIMIT_NPROC, need)}
     with suppress(OSError):
         in_use = int(Path("/proc/loadavg").read_text().split()[3].partition("/")[2])
         for name in ("pid_max", "threads-max"):
             room[f"sysctl kernel.{name}"] = _number(Path("/proc/sys/kernel", name)) - in_use
+        if room["ulimit -u"] < need + in_use:  # only then is it worth finding out how many are this user's
+            own = _users_threads()
+            room["ulimit -u"] = max(_make_room(resource.RLIMIT_NPROC, need + own) - own, 0)
     if not Path("/proc").exists():  # macOS counts processes, not threads
         room["ulimit -u"] *= _THREADS_PER_AGENT
     room["the cgroup's pids.max"] = min(
@@ -80,6 +121,17 @@ def _threads(agents: int) -> list[str]:
     ]
 
 
+def _users_threads() -> int:
+    """`ulimit -u` counts the threads of all this user's programs."""
+    threads = 0
+    for pid in filter(str.isdecimal, os.listdir("/proc")):
+        with suppress(OSError):  # it may just have ended
+            lines = Path("/proc", pid, "status").read_bytes().splitlines()
+            status = dict(line.split()[:2] for line in lines if line.startswith((b"Uid:", b"Threads:")))
+            threads += int(status[b"Threads:"]) if int(status[b"Uid:"]) == os.getuid() else 0
+    return threads
+
+
 def _memory(agents: int, links: int) -> list[str]:
     need, free = agents * _BYTES_PER_AGENT + links * _BYTES_PER_LINK, available_bytes()
     if free >= need:
@@ -89,17 +141,17 @@ def _memory(agents: int, links: int) -> list[str]:
     ]
 
 
-def _address_space() -> list[str]:
+def _address_space(runs: int) -> list[str]:
     """ZeroMQ aborts the process if it cannot map its threads' stacks."""
     used = 0
     with suppress(OSError):
         used = int(Path("/proc/self/statm").read_text().split()[0]) * os.sysconf("SC_PAGE_SIZE")
-    need = used + _SPARE_ADDRESS_BYTES
+    need = used + runs * _SPARE_ADDRESS_BYTES
     if (limit := _make_room(resource.RLIMIT_AS, need)) >= need:
         return []
     return [
         f"a run needs {need >> 20} MB of virtual memory, and the limit is {int(limit) >> 20} MB; "
-        f"raise it (ulimit -v {need >> 10})"
+        f"raise it (ulimit -v {(need >> 10) + _ADVICE_MARGIN_KB})"
     ]
 
 

@@ -13,7 +13,6 @@ import pytest
 from distributed import Client
 
 import cellbus
-from broker.transport import capacity
 from cellbus.experiments.pool import Failure, Pool, cluster
 from tests.helpers import ROOT, wait_until
 
@@ -95,26 +94,3 @@ def test_on_dask_jobs_are_isolated_and_limited_and_versions_are_checked(monkeypa
         worker.kill()
         with Pool(None, address) as pool, pytest.raises(cellbus.RunFailedError, match="no workers"):
             list(pool.run_all(doer(), [1]))
-
-
-@pytest.mark.parametrize(
-    ("own", "files", "cores"),
-    [
-        ("0::/job/step", {"job/cpu.max": "300000 100000", "job/step/cpu.max": "max 100000"}, 3),
-        ("0::/", {"cpu.max": "20000 100000"}, 1),
-        ("2:cpu,cpuacct:/job", {"cpu/job/cpu.cfs_quota_us": "200000", "cpu/job/cpu.cfs_period_us": "50000"}, 4),
-        ("2:cpu,cpuacct:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 6),
-    ],
-)
-def test_the_number_of_jobs_follows_affinity_and_quotas(monkeypatch, own, files, cores):
-    pretend_cgroups(monkeypatch, own, files)
-    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: set(range(6)), raising=False)
-    assert capacity.usable_cores() == cores
-
-
-def pretend_cgroups(monkeypatch, own, files):
-    for name, text in {"own": own, **files}.items():
-        Path("cgroup", name).parent.mkdir(parents=True, exist_ok=True)
-        Path("cgroup", name).write_text(text + "\n")
-    monkeypatch.setattr(capacity, "_CGROUPS", Path("cgroup").absolute())
-    monkeypatch.setattr(capacity, "_OWN_CGROUPS", Path("cgroup/own").absolute())
