@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from math import isclose
+from typing import NamedTuple
 
-from agents import wire
-from agents.wire import Message, Outgoing
+from agents.messages import NOBODY as NOBODY
+from agents.messages import Antenna, Outgoing, Remove, Served, Status
 
 TARGET_MARGIN = 1e-3
 """Within this of its target a user is on target: the paper's limits are rounded."""
-NOBODY = -1
 _AT_REST = 1e-6
 
 
@@ -36,8 +36,20 @@ def worst_of(users: Iterable[int], sinr_ratios: Iterable[float]) -> tuple[float,
     return min(pairs, key=lambda pair: (float(f"{pair[0]:.4e}"), -pair[1]), default=(1.0, NOBODY))
 
 
-class Council:
-    """One station's seat in the stations' joint decision.
+class _Decision(NamedTuple):
+    """Later ones compare as greater."""
+
+    steps: int = 0
+    price_level: int = 0
+    user_to_remove: int = NOBODY
+
+
+def _decision_in(status: Status) -> _Decision:
+    return _Decision(status.steps, status.price_level, status.user_to_remove)
+
+
+class StationAdmission:
+    """One station's part in the stations' joint admission control.
 
     Every station tells the others its status each iteration, and all apply the same rule to the same
     statuses, so they step together with no leader to lose. One that has missed a step adopts it.
@@ -46,58 +58,59 @@ class Council:
     def __init__(self, rule: AdmissionRule, station: int, stations: int, rest: int, timeout: int) -> None:
         self._rule, self._station, self._stations = rule, station, stations
         self._rest, self._timeout = rest, timeout
-        self._decision = (0, 0, NOBODY)  # steps taken, price level, user to remove
-        self._statuses: dict[int, Message] = {}
+        self._decision = _Decision()
+        self._statuses: dict[int, Status] = {}
         self._heard_at: dict[int, int] = {}
-        self._served: Message = (wire.SERVED, (), ())
-        self._last: tuple[Sequence[int], Sequence[float]] = ((), ())
+        self._served = Served((), ())
+        self._last_users: Sequence[int] = ()
+        self._last_values: Sequence[float] = ()
         self._still = 0
         self._iteration = 0
 
     @property
     def surcharge(self) -> float:
-        return self._decision[1] * self._rule.price_step
+        return self._decision.price_level * self._rule.price_step
 
-    def handle(self, message: Message) -> None:
-        if message[0] == wire.SERVED:
+    def note(self, message: Served | Status) -> None:
+        if isinstance(message, Served):
             self._served = message
-        elif message[0] == wire.STATUS:
-            station, sent = message[1:3]
-            if station not in self._statuses or sent > self._statuses[station][2]:
-                self._statuses[station], self._heard_at[station] = message, self._iteration
-                self._adopt(message[3:6])
+        elif (known := self._statuses.get(message.station)) is None or message.iteration > known.iteration:
+            self._statuses[message.station], self._heard_at[message.station] = message, self._iteration
+            self._adopt(_decision_in(message))
 
-    def measure(self, iteration: int, sum_w: float) -> list[Outgoing]:
+    def step(self, antenna: Antenna) -> list[Outgoing]:
         if not self._iteration:  # a station not heard yet may only be late
-            self._heard_at = dict.fromkeys(range(self._stations), iteration)
-        self._iteration = self._heard_at[self._station] = iteration
-        _, users, ratios = self._served
-        values = (sum_w, *ratios)
-        unchanged = users == self._last[0] and all(
-            isclose(now, before, rel_tol=_AT_REST) for now, before in zip(values, self._last[1], strict=False)
-        )
-        self._still = self._still + 1 if unchanged and self._last[1] else 0
-        self._last = (users, values)
-        self._step()
+            self._heard_at = dict.fromkeys(range(self._stations), antenna.iteration)
+        self._iteration = self._heard_at[self._station] = antenna.iteration
+        users, sinr_ratios = self._served
+        self._count_stillness(users, (antenna.sum_w, *sinr_ratios))
+        self._decide()
 
-        leaving = self._decision[2] in users
+        leaving = self._decision.user_to_remove in users
         at_rest = self._still >= self._rest and not leaving
-        status = (wire.STATUS, self._station, iteration, *self._decision, at_rest, *worst_of(users, ratios))
+        status = Status(self._station, antenna.iteration, *self._decision, at_rest, *worst_of(users, sinr_ratios))
         self._statuses[self._station] = status
-        out = [wire.unaddressed(*status)] if self._stations > 1 else []
+        out = [Outgoing(status)] if self._stations > 1 else []
         if leaving:  # repeated until the user is off the air, so a lost order does no harm
-            out.append(((wire.REMOVE, self._station), self._decision[2], -1))
+            out.append(Outgoing(Remove(self._station), self._decision.user_to_remove))
         return out
 
-    def _step(self) -> None:
-        alive = [at for at, heard in self._heard_at.items() if self._iteration - heard <= self._timeout]
-        statuses = [self._statuses[at] for at in alive if at in self._statuses]
-        if len(statuses) < len(alive) or not all(it[3:6] == self._decision and it[6] for it in statuses):
-            return
-        worst = worst_of((it[8] for it in statuses), (it[7] for it in statuses))
-        if step := self._rule.next_step(self._decision[1], worst):
-            self._adopt((self._decision[0] + 1, *step))
+    def _count_stillness(self, users: Sequence[int], values: Sequence[float]) -> None:
+        unchanged = users == self._last_users and all(
+            isclose(now, before, rel_tol=_AT_REST) for now, before in zip(values, self._last_values, strict=False)
+        )
+        self._still = self._still + 1 if unchanged and self._last_values else 0
+        self._last_users, self._last_values = users, values
 
-    def _adopt(self, decision: tuple[int, int, int]) -> None:
+    def _decide(self) -> None:
+        alive = [station for station, heard in self._heard_at.items() if self._iteration - heard <= self._timeout]
+        statuses = [self._statuses[station] for station in alive if station in self._statuses]
+        if len(statuses) < len(alive) or not all(_decision_in(it) == self._decision and it.at_rest for it in statuses):
+            return
+        worst = worst_of((it.worst_user for it in statuses), (it.worst_sinr_ratio for it in statuses))
+        if step := self._rule.next_step(self._decision.price_level, worst):
+            self._adopt(_Decision(self._decision.steps + 1, *step))
+
+    def _adopt(self, decision: _Decision) -> None:
         if decision > self._decision:
             self._decision, self._still = decision, 0

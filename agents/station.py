@@ -1,62 +1,67 @@
-"""A base station: it publishes what its antenna receives."""
+"""A base station of the paper's game: it broadcasts the sum that its antenna receives."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import log10
 
-from agents import wire
-from agents.admission import Council
-from agents.agent import Agent
-from agents.wire import Message, Outgoing
+from agents.admission import StationAdmission
+from agents.messages import Antenna, Broadcast, Done, Gain, Message, Outgoing, Served, Sounding, Status
+from agents.process.agent import Agent
 
 
-@dataclass(frozen=True)
-class Publishing:
-    """When a station broadcasts, and what."""
+class Station(Agent):
+    def __init__(self, station: int, broadcaster: "Broadcaster | None", admission: StationAdmission | None) -> None:
+        """In central mode it has neither of the two."""
+        self._station, self._broadcaster, self._admission = station, broadcaster, admission
+        self._sounding = Sounding((), ())
 
-    enabled: bool
+    def on_antenna(self, antenna: Antenna) -> list[Outgoing]:
+        self.iteration = self.informed_to = antenna.iteration
+        out = self._admission.step(antenna) if self._admission else []
+        surcharge = self._admission.surcharge if self._admission else 0.0
+        for user, gain in zip(self._sounding.users, self._sounding.gains, strict=True):  # unicast mode: Section V-B
+            out.append(Outgoing(Gain(self._station, antenna.iteration, gain), user))
+        if self._broadcaster and (broadcast := self._broadcaster.news(antenna, surcharge)):
+            out.append(Outgoing(broadcast))
+        return [*out, Outgoing(Done(surcharge))]
+
+    def handle(self, message: Message) -> Sequence[Outgoing]:
+        match message:
+            case Antenna():
+                return self.on_antenna(message)
+            case Sounding():
+                self._sounding = message
+            case Served() | Status() if self._admission:
+                self._admission.note(message)
+        return ()
+
+
+@dataclass
+class Broadcaster:
+    """What a station has broadcast, and when it does so again."""
+
+    station: int
     with_price_terms: bool
     quantise_db: float | None
     trigger_db: float | None
     keep_alive: int
+    _last: Broadcast | None = field(default=None, init=False)
+    _last_sum_w: float = field(default=0.0, init=False)
 
+    def news(self, antenna: Antenna, surcharge: float) -> Broadcast | None:
+        value = round(10 * log10(antenna.sum_w) / self.quantise_db) if self.quantise_db else antenna.sum_w
+        price_terms = (antenna.users, surcharge) if self.with_price_terms else (None, None)
+        broadcast = Broadcast(self.station, antenna.iteration, value, *price_terms)
+        if not self._is_due(broadcast, antenna.sum_w):
+            return None
+        self._last, self._last_sum_w = broadcast, antenna.sum_w
+        return broadcast
 
-class Station(Agent):
-    def __init__(self, index: int, publishing: Publishing, council: Council | None) -> None:
-        self._index, self._publishing, self._council = index, publishing, council
-        self._sounding: Message = (wire.SOUNDING, (), ())
-        self._published: tuple[int, float, tuple[float, ...]] | None = None  # iteration, sum, price terms
-
-    def handle(self, message: Message) -> Sequence[Outgoing]:
-        if message[0] == wire.ANTENNA:
-            return self._measure(*message[1:])
-        if message[0] == wire.SOUNDING:
-            self._sounding = message
-        elif self._council:
-            self._council.handle(message)
-        return ()
-
-    def _measure(self, iteration: int, sum_w: float, users: int) -> list[Outgoing]:
-        self.iteration = self.informed_to = iteration
-        out = self._council.measure(iteration, sum_w) if self._council else []
-        surcharge = self._council.surcharge if self._council else 0.0
-        for user, gain in zip(self._sounding[1], self._sounding[2], strict=True):
-            out.append(((wire.GAIN, self._index, iteration, gain), user, -1))
-        terms = (users, surcharge) if self._publishing.with_price_terms else ()
-        if self._publishing.enabled and self._is_news(sum_w, terms):
-            self._published = (iteration, sum_w, terms)
-            step_db = self._publishing.quantise_db
-            value = round(10 * log10(sum_w) / step_db) if step_db else sum_w
-            out.append(wire.unaddressed(wire.BROADCAST, self._index, iteration, value, *terms))
-        out.append(wire.unaddressed(wire.DONE, surcharge))
-        return out
-
-    def _is_news(self, sum_w: float, terms: tuple[float, ...]) -> bool:
-        if self._publishing.trigger_db is None or self._published is None:
+    def _is_due(self, broadcast: Broadcast, sum_w: float) -> bool:
+        if self.trigger_db is None or (last := self._last) is None:
             return True
-        then, sum_then_w, terms_then = self._published
         return (
-            abs(10 * log10(sum_w / sum_then_w)) >= self._publishing.trigger_db
-            or terms != terms_then
-            or self.iteration - then >= self._publishing.keep_alive
+            abs(10 * log10(sum_w / self._last_sum_w)) >= self.trigger_db
+            or (broadcast.users, broadcast.surcharge) != (last.users, last.surcharge)
+            or broadcast.iteration - last.iteration >= self.keep_alive
         )

@@ -1,64 +1,18 @@
-"""The wire protocol: msgpack bodies with a checksum, inside the bus's own envelopes."""
+"""Messages as bytes: msgpack bodies with a checksum, inside the bus's own envelopes."""
 
 import struct
+import threading
+from collections.abc import Iterator, Sequence
+from itertools import product
 from math import isfinite
-from typing import Any, NamedTuple
+from types import NoneType, UnionType
+from typing import Any, NamedTuple, get_args
 from zlib import crc32
 
 from msgpack import Packer, unpackb
 
-Message = tuple[Any, ...]
-
-SIGNALLING, AIR, CONTROL = range(3)
-CLASS_NAMES = ("signalling", "air", "control")
-
-BROADCAST, GAIN, STATUS, REMOVE, REPORT, ALLOCATION, ACK = range(7)
-TRANSMIT, ANTENNA, PILOT, ON_AIR, SOUNDING, SERVED, CENSUS = range(10, 17)
-HELLO, TICK, HOLD, DONE, STOP, GOODBYE = range(20, 26)
-
-
-class Kind(NamedTuple):
-    name: str
-    message_class: int
-    # A letter a field: int, float, bool, or an array of Ints or Floats.
-    layouts: tuple[str, ...]
-
-
-KINDS = {
-    # station, iteration, sum in watts or in quantiser steps[, users on the air, surcharge]
-    BROADCAST: Kind("broadcast", SIGNALLING, ("iif", "iii", "iifif", "iiiif")),
-    GAIN: Kind("gain", SIGNALLING, ("iif",)),  # station, iteration, gain
-    # station, iteration, steps taken, price level, user to remove, at rest, worst SINR / target, its user
-    STATUS: Kind("status", SIGNALLING, ("iiiiibfi",)),
-    REMOVE: Kind("remove", SIGNALLING, ("i",)),  # station
-    REPORT: Kind("report", SIGNALLING, ("iiiF",)),  # user, iteration, station, gains
-    # iteration, iteration of the report answered, power, rate, station, wants an ack
-    ALLOCATION: Kind("allocation", SIGNALLING, ("iiffib",)),
-    ACK: Kind("ack", SIGNALLING, ("ii",)),  # user, iteration of the allocation
-    TRANSMIT: Kind("transmit", AIR, ("ffi",)),  # power (0 is off), rate, station
-    ANTENNA: Kind("antenna", AIR, ("ifi",)),  # iteration, sum, users on the air
-    PILOT: Kind("pilot", AIR, ("IF",)),  # stations, gains
-    ON_AIR: Kind("on_air", AIR, ("if",)),  # iteration, the power that was on the air in it
-    SOUNDING: Kind("sounding", AIR, ("IF",)),  # users, gains
-    SERVED: Kind("served", AIR, ("IF",)),  # users, SINR / target
-    CENSUS: Kind("census", AIR, ("I",)),  # users on the air
-    HELLO: Kind("hello", CONTROL, ("",)),
-    TICK: Kind("tick", CONTROL, ("i",)),  # iteration
-    HOLD: Kind("hold", CONTROL, ("i",)),  # the iteration to sit out
-    DONE: Kind("done", CONTROL, ("f",)),  # surcharge
-    STOP: Kind("stop", CONTROL, ("",)),
-    GOODBYE: Kind("goodbye", CONTROL, ("II",)),  # latency bins, their counts
-}
-
-
-Outgoing = tuple[Message, int, int]
-"""A message; the user at one end of its link; the station that relays it to or from the controller. -1 is none."""
-
-
-def unaddressed(*message: Any) -> Outgoing:
-    """For the broker itself, or for all who listen to the sender."""
-    return message, -1, -1
-
+from agents.messages import CLASS_NAMES as CLASS_NAMES
+from agents.messages import KINDS, Message
 
 # Topics have a fixed width because ZeroMQ matches by prefix.
 TOPIC_BYTES = 4
@@ -66,30 +20,44 @@ EVERY_STATION = b"B"
 EVERY_USER = b"T\0\0\0"
 OWN_TOPIC_PREFIX = b"Z"
 
-# Towards an agent, after the topic: class, and when the origin sent it (0 in lockstep).
+# Towards an agent, after the topic: the class, and when the origin sent it (0 in lockstep).
 DOWN = struct.Struct("<Bd")
-DOWN_BODY = TOPIC_BYTES + DOWN.size
-SENT_S = struct.Struct(f"<{TOPIC_BYTES + 1}xd")  # the time alone, from a whole frame
-# Towards the broker: process, frames sent so far, iteration, user, station; frames received since the last
-# one (three classes, and how many were rejected); the age of what the agent acts on; when it was sent.
+CLASS_AT, DOWN_BODY = TOPIC_BYTES, TOPIC_BYTES + DOWN.size
 UP = struct.Struct("<IQIiiIIIIId")
 
-CHECKSUM_BYTES = 4
-_pack_checksum = struct.Struct("<I").pack
-INTACT = 0x2144DF1C  # the CRC-32 of any bytes followed by their own CRC-32
-_pack = Packer().pack  # never releases the GIL, so threads may share it
-_TYPES = {"i": int, "f": float, "b": bool, "I": tuple, "F": tuple}
-_TO_INSPECT = {
-    (kind, int, *(_TYPES[letter] for letter in layout)): tuple(
-        (place, letter) for place, letter in enumerate(layout, 1) if letter in "fIF"
-    )
-    for kind, entry in KINDS.items()
-    for layout in entry.layouts
-}
+
+class Envelope(NamedTuple):
+    """Towards the broker, packed as `UP`. The four counts are of the frames received since the last one sent."""
+
+    process: int
+    frames_sent: int
+    iteration: int
+    user: int
+    station: int
+    signalling: int
+    air: int
+    control: int
+    rejected: int
+    informed_to: int
+    sent_s: float
 
 
 class MalformedError(ValueError):
     """A frame that is damaged or is no message of this protocol."""
+
+
+class _PerThread(threading.local):
+    """A packer has one buffer, so runs in several threads cannot share it."""
+
+    def __init__(self) -> None:
+        self.pack = Packer().pack
+
+
+_CHECKSUM = struct.Struct("<I")
+_PACKED = slice(-_CHECKSUM.size)
+_INTACT = 0x2144DF1C  # the CRC-32 of any bytes followed by their own CRC-32
+_TYPES = {kind.number: message_type for message_type, kind in KINDS.items()}
+_own = _PerThread()
 
 
 def station_topic(station: int) -> bytes:
@@ -100,29 +68,60 @@ def own_topic(process: int) -> bytes:
     return OWN_TOPIC_PREFIX + process.to_bytes(TOPIC_BYTES - 1)
 
 
+def sent_s(frame: bytes) -> float:
+    _, seconds = DOWN.unpack_from(frame, TOPIC_BYTES)
+    return float(seconds)
+
+
 def encode(message: Message) -> bytes:
-    packed: bytes = _pack(message)
-    return packed + _pack_checksum(crc32(packed))
+    fields = [KINDS[type(message)].number, *message]
+    while fields[-1] is None:  # optional fields come last, and are left out
+        fields.pop()
+    packed: bytes = _own.pack(fields)
+    return packed + _CHECKSUM.pack(crc32(packed))
+
+
+def decode_trusted(body: bytes) -> Message | None:
+    """For an agent: the broker has checked all that it passes on, so a right checksum vouches for a body."""
+    if crc32(body) != _INTACT:
+        return None
+    number, *fields = unpackb(body[_PACKED], use_list=False)
+    return _TYPES[number](*fields)
 
 
 def decode(body: bytes) -> Message:
     """For the broker, which trusts nothing."""
-    if crc32(body) != INTACT:
+    if crc32(body) != _INTACT:
         raise MalformedError("wrong checksum")
     try:
-        message: Message = unpackb(body[:-CHECKSUM_BYTES], use_list=False)
-        to_inspect = _TO_INSPECT[(message[0], *map(type, message))]
+        array = unpackb(body[_PACKED], use_list=False)
+        number, *fields = array
+        checks = _CHECKS[(number, type(array), *map(type, array))]
     except (ValueError, TypeError, LookupError) as error:
         raise MalformedError("no known message") from error
-    for place, letter in to_inspect:
-        if not (isfinite(message[place]) if letter == "f" else _is_array_of(letter, message[place])):
+    for place, is_sound in checks:
+        if not is_sound(fields[place]):
             raise MalformedError(f"bad field {place}")
-    if type(message) is not tuple:
-        raise MalformedError("not an array")
-    return message
+    return _TYPES[number](*fields)
 
 
-def _is_array_of(letter: str, values: tuple[Any, ...]) -> bool:
-    if letter == "I":
-        return set(map(type, values)) <= {int}
-    return set(map(type, values)) <= {float} and all(map(isfinite, values))
+def _layouts(message_type: type[Message]) -> Iterator[list[Any]]:
+    """Each list of field types that the annotations allow."""
+    options = [get_args(it) if isinstance(it, UnionType) else [it] for it in message_type.__annotations__.values()]
+    for layout in product(*options):
+        yield list(layout[: layout.index(NoneType)] if NoneType in layout else layout)
+
+
+_VALUE_CHECKS = {
+    float: isfinite,
+    Sequence[int]: lambda values: set(map(type, values)) <= {int},
+    Sequence[float]: lambda values: set(map(type, values)) <= {float} and all(map(isfinite, values)),
+}
+# From a kind's number and the types that msgpack found, to the fields whose values need a look.
+_CHECKS: dict[tuple[Any, ...], list[tuple[int, Any]]] = {
+    (number, tuple, int, *(tuple if get_args(it) else it for it in layout)): [
+        (place, _VALUE_CHECKS[it]) for place, it in enumerate(layout) if it in _VALUE_CHECKS
+    ]
+    for number, message_type in _TYPES.items()
+    for layout in _layouts(message_type)
+}

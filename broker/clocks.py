@@ -4,7 +4,9 @@ import time
 from collections.abc import Callable
 
 from broker.core import Broker
-from broker.transport.exchange import A_CROWD, GATHER_S, Pump
+from broker.roster.processes import Roster
+from broker.timeline import Timeline
+from broker.transport.exchange import Exchange
 
 _MOST_UNDER_WAY = 200_000
 _DISMISSED_AT_ONCE = 512  # an agent takes 0.2 MB more to say goodbye, and keeps it until its process has ended
@@ -15,34 +17,34 @@ _POLL_STEP_S = 0.001  # a poll's wait is rounded up to this, which would start a
 class Lockstep:
     """A step ends when every live agent has answered."""
 
-    def __init__(self, broker: Broker, pump: Pump) -> None:
-        self.broker, self.pump = broker, pump
+    def __init__(self, broker: Broker, exchange: Exchange, roster: Roster, timeline: Timeline) -> None:
+        self._broker, self._exchange, self._roster, self._timeline = broker, exchange, roster, timeline
         self.overruns = 0
 
     def start(self) -> None:
-        self.broker.launch()
-        self.pump.until_answered()
+        self._broker.launch()
+        self._exchange.until_answered()
 
     def iterate(self, iteration: int, meanwhile: Callable[[], None]) -> None:
         """`meanwhile` is called once, at a moment when the broker would otherwise wait."""
-        broker, pump = self.broker, self.pump
+        broker, exchange = self._broker, self._exchange
         broker.prepare(iteration)
-        pump.until_answered()
+        exchange.until_answered()
         broker.measure(0.0)
-        pump.until_answered()
+        exchange.until_answered()
         broker.forward(0.0)
         broker.tick()
-        pump.flush()
+        exchange.flush()
         meanwhile()
-        pump.until_answered()
-        broker.post.dispatch(0.0)
+        exchange.until_answered()
+        broker.collect(0.0)
 
     def finish(self) -> None:
-        """Collect every agent's own counts, which the roster holds against what it sent."""
+        """Collect every agent's own counts, which its account holds against what it was sent."""
         while True:
-            self.broker.dismiss(None if self.pump.interrupted() else _DISMISSED_AT_ONCE)  # Ctrl-C cannot wait
-            self.pump.until_answered()
-            if not self.broker.roster.alive.any():
+            self._broker.dismiss(None if self._exchange.interrupted() else _DISMISSED_AT_ONCE)  # Ctrl-C cannot wait
+            self._exchange.until_answered()
+            if not self._roster.alive.any():
                 return
 
 
@@ -52,8 +54,8 @@ class Realtime(Lockstep):
     _begins_s = 0.0
 
     def iterate(self, iteration: int, meanwhile: Callable[[], None]) -> None:
-        broker, roster = self.broker, self.broker.roster
-        period_s = broker.topology.run.iteration_ms / 1e3
+        broker, roster = self._broker, self._roster
+        period_s = self._timeline.topology.run.iteration_ms / 1e3
         if iteration == 1:
             self._send_first_pilots(period_s)
         self._rest()
@@ -67,59 +69,51 @@ class Realtime(Lockstep):
         broker.prepare(iteration)
         broker.measure(now_s)
         # The broadcasts and the tick go out together: once all are in, and at the latest halfway through.
-        network = set(roster.process_of[broker.timeline.users :]) - roster.starting
-        while not roster.owing.isdisjoint(network) and time.monotonic() < halfway_s:
-            self._serve(halfway_s, new_letters=False)
+        network = range(self._timeline.users, len(roster.names))
+        while roster.anyone_late(network) and time.monotonic() < halfway_s:
+            self._serve(halfway_s, broker.release)
         broker.forward(time.monotonic())
         broker.tick()
-        self.pump.flush()
-        self._serve(0.0)  # even an iteration that is already over must read what has come
-        while (late := self._anyone_owes()) and (left_s := ends_s - time.monotonic()) > 0:
-            if len(roster.owing) > A_CROWD and broker.post.to_users.next_due > ends_s:
-                time.sleep(min(GATHER_S, left_s))
-            self._serve(ends_s)
+        self._exchange.flush()
+        self._serve(0.0, broker.forward)  # even an iteration that is already over must read what has come
+        while (late := roster.anyone_late()) and (left_s := ends_s - time.monotonic()) > 0:
+            if broker.next_release_s > ends_s:
+                self._exchange.let_answers_gather(left_s)
+            self._serve(ends_s, broker.forward)
         self.overruns += late or (slipped and iteration > 1)
         meanwhile()  # in the slack, where it takes no time from the users
-        if late and self._under_way() > _MOST_UNDER_WAY:  # bounds the queues of a machine that is swamped
+        if late and broker.frames_under_way() > _MOST_UNDER_WAY:  # bounds the queues of a machine that is swamped
             self._drain()
 
     def finish(self) -> None:
         self._rest()
         self._drain()
         super().finish()
-        self.broker.post.dispatch(time.monotonic())
+        self._broker.collect(time.monotonic())
 
     def _send_first_pilots(self, period_s: float) -> None:
         """They wake every agent once more, so they get a period of their own before the clock starts."""
-        self.broker.prepare(1)
-        self.broker.take_stock()
+        self._broker.prepare(1)
+        self._broker.take_stock()
         self._begins_s = time.monotonic() + min(period_s, _LONGEST_LEAD_S)
         while (left_s := self._begins_s - time.monotonic()) > 0:
-            self.pump.poll(left_s)
+            self._exchange.poll(left_s)
 
     def _rest(self) -> None:
         while (left_s := self._begins_s - time.monotonic()) > _POLL_STEP_S:
-            self._serve(self._begins_s - _POLL_STEP_S)
+            self._serve(self._begins_s - _POLL_STEP_S, self._broker.forward)
         if left_s > 0:
             time.sleep(left_s)
 
-    def _serve(self, deadline_s: float, new_letters: bool = True) -> None:
+    def _serve(self, deadline_s: float, pass_on: Callable[[float], None]) -> None:
         """Wait for one piece of work, and do it."""
-        post = self.broker.post
-        self.pump.poll(min(deadline_s, post.to_users.next_due, post.to_network.next_due) - time.monotonic())
-        self.broker.forward(time.monotonic(), new_letters)
-        self.pump.flush()
-
-    def _anyone_owes(self) -> bool:
-        roster = self.broker.roster
-        return any(roster.accounts[process].serving for process in roster.owing)
+        self._exchange.poll(min(deadline_s, self._broker.next_release_s) - time.monotonic())
+        pass_on(time.monotonic())
+        self._exchange.flush()
 
     def _drain(self) -> None:
-        self.pump.until_answered()
-        self.broker.forward(time.monotonic())
-
-    def _under_way(self) -> int:
-        return sum(map(self.broker.ledger.unaccounted, range(3))) - self.broker.post.held_count()
+        self._exchange.until_answered()
+        self._broker.forward(time.monotonic())
 
 
 CLOCKS = {"lockstep": Lockstep, "realtime": Realtime}

@@ -1,242 +1,283 @@
-"""The broker's logic: it takes frames and the time, and leaves frames and process orders in the roster."""
+"""The broker's logic: it takes frames and the time, and leaves frames and process orders for the bus."""
 
 import struct
 
 import numpy as np
 
 from agents import wire
+from agents.messages import (
+    KINDS,
+    SIGNALLING,
+    Census,
+    Done,
+    Goodbye,
+    Hello,
+    Hold,
+    Message,
+    OnAir,
+    Stop,
+    Tick,
+    Transmit,
+)
 from agents.process.histogram import Histogram
-from agents.wire import SIGNALLING, TRANSMIT, UP, MalformedError, Message, decode
-from broker.air.medium import Reception, Transmitters
+from broker.air.antennas import Antennas
 from broker.air.pilots import Pilots
-from broker.briefings import Briefings
-from broker.errors import RunError
-from broker.faults.base import PaceFault, ReadingFault
-from broker.ledger import CLASS_OF, Ledger
-from broker.roster import Account, Roster
-from broker.signalling.journal import Journal, JournalSink
-from broker.signalling.queue import Letter
-from broker.signalling.router import Post
+from broker.faults.base import PaceFault
+from broker.ledger import Ledger
+from broker.roster.accounts import Accounts
+from broker.roster.briefings import Briefings
+from broker.roster.outbox import Outbox
+from broker.roster.processes import Order, Process, Roster
+from broker.signalling.addressing import Addressing
+from broker.signalling.journal import Journal
+from broker.signalling.queue import SentMessage
+from broker.signalling.router import Router
+from broker.snapshot import Snapshot
 from broker.timeline import Timeline
 from topologies.arrays import Floats, Ints
-from topologies.topology import Topology
 
 
 class Broker:
-    """An iteration is `prepare`, `measure`, `forward`, `tick`; a clock decides when each is due."""
+    """An iteration is `prepare`, `measure`, `forward`, `tick`, `collect`; a clock decides when each is due."""
 
-    def __init__(self, topology: Topology, target_sinr: Floats, journal_sink: JournalSink | None = None) -> None:
-        self.topology, self.target_sinr = topology, target_sinr
-        self.timeline = timeline = Timeline(topology)
-        self.ledger = Ledger()
-        self.roster = Roster(timeline.names, self.ledger)
-        self.journal = Journal(topology, timeline.names, journal_sink) if journal_sink else None
-        self.post = Post(timeline, self.roster, self.ledger, self.journal)
+    def __init__(
+        self, timeline: Timeline, roster: Roster, ledger: Ledger, journal: Journal | None, target_sinr: Floats
+    ) -> None:
+        self._timeline, self._roster, self._ledger, self._journal = timeline, roster, ledger, journal
+        self._accounts = Accounts(timeline.names, ledger)
+        self._outbox = Outbox(roster, self._accounts, ledger)
+        self._addressing = Addressing(timeline, roster)
+        self._router = Router(timeline, self._addressing, roster, self._outbox, ledger, journal)
+        self._antennas = Antennas(timeline, roster, self._outbox, target_sinr)
+        self._pilots = Pilots(timeline, roster, self._outbox)
+        self._briefings = Briefings(timeline.topology)
+        self._realtime = timeline.topology.run.clock == "realtime"
         self.iteration = 0
-        self.on_air = Transmitters.off(timeline.users)
         self.removed: list[int] = []
-        self.informed_to = [0] * len(timeline.names)
-        self.surcharges = np.zeros(len(timeline.names))
+        """The users that admission control has switched off."""
         self.latencies = Histogram()
-        self._briefings, self._pilots = Briefings(topology), Pilots(timeline, self.roster)
-        self._realtime = topology.run.clock == "realtime"
+        self._informed_to = [0] * len(timeline.names)
+        self._surcharges = np.zeros(len(timeline.names))
+        self._first_transmissions: dict[int, Transmit] = {}  # by process, until it is in service
+        self._corrections: dict[int, OnAir] = {}  # by user
         self._changed = True
-        self._reception: Reception | None = None
-        self._running_users: Ints = np.empty(0, np.int64)
-        self._user_processes: list[int] = []
-        self._to_correct: list[tuple[int, float]] = []
-        self._tick_topic_fits = False
         timeline.advance(1)
 
     def launch(self) -> None:
-        self._spawn(np.flatnonzero(self.timeline.present))
+        self._spawn(np.flatnonzero(self._timeline.present))
 
     def prepare(self, iteration: int) -> None:
         """Apply the events and crashes that are due."""
-        self.iteration = iteration
-        self._changed |= self.timeline.advance(iteration)
+        timeline, roster, self.iteration = self._timeline, self._roster, iteration
+        self._changed |= timeline.advance(iteration)
         if not self._changed:
             return
-        timeline, roster = self.timeline, self.roster
         wanted = timeline.present & ~timeline.crashed
         wanted[self.removed] = False
         for agent in np.flatnonzero(roster.alive & ~wanted).tolist():
-            (roster.kill if timeline.crashed[agent] else roster.retire)(agent)
-        self.on_air.power_w[~wanted[: timeline.users]] = 0.0
+            (self._kill if timeline.crashed[agent] else self._retire)(agent)
+        self._antennas.keep_only(wanted[: timeline.users])
         self._spawn(np.flatnonzero(wanted & ~roster.alive))
 
     def take_stock(self) -> list[int]:
-        """Bring new processes on the air and apply pauses. Return who has just begun to run."""
-        timeline, roster, users = self.timeline, self.roster, self.timeline.users
+        """Bring new processes on the air, apply pauses and send pilots. Return the agents that have begun to run."""
+        timeline, roster = self._timeline, self._roster
         ran = roster.running
-        for account in roster.admit():
-            self._pilots.forget(account.agent)
-            self.informed_to[account.agent], self.surcharges[account.agent] = 0, 0.0
-            if account.first_transmission:
-                self._transmit(account.agent, account.first_transmission)
+        for process in roster.admit():
+            self._pilots.forget(process.agent)
+            self._informed_to[process.agent], self._surcharges[process.agent] = 0, 0.0
+            if first := self._first_transmissions.pop(process.number, None):
+                self._transmit(process.agent, first)
         for agent in np.flatnonzero(roster.listening & (roster.paused != timeline.paused)).tolist():
             roster.set_paused(agent, bool(timeline.paused[agent]))
-        self._changed, self._reception = False, None
-        self._running_users = np.flatnonzero(roster.running[:users])
-        self._user_processes = [roster.process_of[user] for user in self._running_users.tolist()]
-        self._tick_topic_fits = len(self._running_users) == np.count_nonzero(roster.alive[:users])
-        self.post.refresh_audiences()
+        self._changed = False
+        self._addressing.refresh()
         self._pilots.send()
         if timeline.controller is not None:
-            roster.tell(timeline.controller, (wire.CENSUS, np.flatnonzero(self.on_air.power_w).tolist()))
+            self._outbox.tell(timeline.controller, Census(np.flatnonzero(self._antennas.on_air.power_w).tolist()))
         return np.flatnonzero(roster.running & ~ran).tolist()
 
     def measure(self, now_s: float) -> None:
-        """Tell each station what its antenna receives."""
-        timeline, roster = self.timeline, self.roster
+        """Tell each station what its antenna receives, and let the controller decide."""
+        timeline, roster = self._timeline, self._roster
         self._set_time(now_s)
-        unsure = [roster.accounts[process].agent for process in roster.owing if roster.accounts[process].serving]
-        if self._changed or roster.starting:
+        unsure = roster.late_agents()
+        if self._changed or roster.anyone_starting:
             unsure += self.take_stock()
         # Whoever is late, new or just resumed cannot assume that its last decision is what is on the air.
         # It is told along with the broadcasts, which saves it a wake-up.
-        users = sorted(user for user in set(unsure) if user < timeline.users and not roster.paused[user])
-        self._to_correct = [(user, float(self.on_air.power_w[user])) for user in users if self.iteration > 1]
-        self.post.release_to_network(now_s if self._realtime else self.iteration - 1)
-
-        sums_w = self.reception().sums_w
-        for fault, site in timeline.active(ReadingFault, self.iteration):
-            sums_w = fault.misread(sums_w, site)
-        running, users_on_air = roster.running, int(np.count_nonzero(self.on_air.power_w))
-        if self.topology.admission_rule and timeline.controller is None:
-            self._tell_served()
-        for agent, sum_w in enumerate(sums_w.tolist(), timeline.users):
-            if running[agent]:
-                self._ask(agent, (wire.ANTENNA, self.iteration, sum_w, users_on_air))
+        self._corrections = {
+            agent: OnAir(self.iteration, float(self._antennas.on_air.power_w[agent]))
+            for agent in sorted(unsure)
+            if timeline.is_user(agent) and not roster.paused[agent] and self.iteration > 1
+        }
+        self._router.release_to_network(now_s if self._realtime else self.iteration - 1)
+        self._antennas.measure(self.iteration)
         if timeline.controller is not None:
-            self._ask(timeline.controller, (wire.TICK, self.iteration))
+            self._outbox.tell(timeline.controller, Tick(self.iteration))
+            roster.expect_answers([timeline.controller])
 
-    def forward(self, now_s: float, new_letters: bool = True) -> None:
-        """Pass on the signalling handed in so far, and what has been held long enough."""
+    def forward(self, now_s: float) -> None:
+        """Pass on the signalling handed in so far."""
         self._set_time(now_s)
-        if new_letters:
-            for user, power_w in self._to_correct:
-                self.roster.tell(user, (wire.ON_AIR, self.iteration, power_w))
-            self._to_correct = []
-            self.post.dispatch(now_s)
-        self.post.release_to_users(now_s if self._realtime else self.iteration)
+        for user, correction in self._corrections.items():
+            self._outbox.tell(user, correction)
+        self._corrections = {}
+        self._router.dispatch(now_s)
+        self.release(now_s)
+
+    def release(self, now_s: float) -> None:
+        """Pass on the signalling that has been held long enough."""
+        self._set_time(now_s)
+        self._router.release_to_users(now_s if self._realtime else self.iteration)
         if self._realtime:
-            self.post.release_to_network(now_s)
+            self._router.release_to_network(now_s)
 
     def tick(self) -> None:
         """Let the users decide."""
-        roster, users = self.roster, self._running_users
-        for fault, site in self.timeline.active(PaceFault, self.iteration):
+        roster, outbox, tick = self._roster, self._outbox, Tick(self.iteration)
+        users = np.flatnonzero(roster.running[: self._timeline.users])
+        for fault, site in self._timeline.active(PaceFault, self.iteration):
             for user in users[fault.holds(self.iteration, site)[users]].tolist():
-                roster.tell(user, (wire.HOLD, self.iteration))
-        if self._tick_topic_fits:
-            roster.tell_all(wire.EVERY_USER, users, (wire.TICK, self.iteration))
-        else:
+                outbox.tell(user, Hold(self.iteration))
+        if len(users) == np.count_nonzero(roster.alive[: self._timeline.users]):
+            outbox.tell_all(wire.EVERY_USER, users, tick)
+        else:  # the shared topic would also reach a user that is paused or still starting
             for user in users.tolist():
-                roster.tell(user, (wire.TICK, self.iteration))
-        roster.owing.update(self._user_processes)
+                outbox.tell(user, tick)
+        roster.expect_answers(users.tolist())
+
+    def collect(self, now_s: float) -> None:
+        """Take in the users' signalling, which is passed on later."""
+        self._router.dispatch(now_s)
 
     def dismiss(self, at_most: int | None = None) -> None:
-        self.roster.admit()
-        for agent in np.flatnonzero(self.roster.alive)[:at_most].tolist():
-            self.roster.retire(agent)
-        self.post.refresh_audiences()
+        self._roster.admit()
+        for agent in np.flatnonzero(self._roster.alive)[:at_most].tolist():
+            self._retire(agent)
+        self._addressing.refresh()
 
-    def reception(self) -> Reception:
-        if self._reception is None:
-            self._reception = Reception(self.timeline.channel.gains, self.on_air.power_w, self.topology.radio.noise_w)
-        return self._reception
-
-    def sinr(self) -> Floats:
-        return self.reception().sinr(
-            self.on_air, self.topology.radio, self.roster.listening[self.timeline.station_agents]
-        )
+    def close_books(self) -> None:
+        self._router.close_journal()
+        self._ledger.check([self._router.held_count(), 0, 0])
 
     @property
-    def surcharge(self) -> float:
-        return float(self.surcharges[self.roster.running].max(initial=0.0))
+    def next_release_s(self) -> float:
+        return self._router.next_due
 
-    def receive(self, frame: bytes) -> None:
-        ledger = self.ledger
+    def frames_under_way(self) -> int:
+        return sum(self._ledger.in_flight()) - self._router.held_count()
+
+    def frames_from(self, process: Process) -> int:
+        return self._accounts.frames_from(process)
+
+    def take_outgoing(self) -> tuple[list[Order], list[bytes]]:
+        return self._roster.take_orders(), self._outbox.take()
+
+    def snapshot(self) -> Snapshot:
+        roster, ledger = self._roster, self._ledger
+        return Snapshot(
+            iteration=self.iteration,
+            on_air=self._antennas.on_air.copy(),
+            reception=self._antennas.reception(),
+            hears=self._timeline.hears,  # the timeline replaces it, and never alters it
+            listening=roster.listening.copy(),
+            running=roster.running,
+            surcharge=float(self._surcharges[roster.running].max(initial=0.0)),
+            informed_to=self._informed_to.copy(),
+            anyone_starting=roster.anyone_starting,
+            oldest_held=self._router.oldest_held(),
+            signalling={column: getattr(ledger, column)[SIGNALLING] for column in ("sent", "bytes", "delivered")},
+        )
+
+    def receive(self, frame: bytes) -> bool:
+        """Return whether it was a message."""
+        ledger, body = self._ledger, frame[wire.UP.size :]
         try:
-            process, frames, iteration, user, station, *received, informed_to, sent_s = UP.unpack_from(frame)
-            account, body = self.roster.accounts[process], frame[UP.size :]
-            message = decode(body)
-        except (struct.error, KeyError, MalformedError):
+            envelope, message = wire.Envelope._make(wire.UP.unpack_from(frame)), wire.decode(body)
+            process = self._roster.process(envelope.process)
+        except (struct.error, wire.MalformedError):
+            process = None
+        if process is None:
             ledger.malformed += 1
-            return
-        kind = message[0]
-        message_class = CLASS_OF[kind]
-        if account.closed:  # sent just before a SIGKILL
-            ledger.send(message_class, len(body), 1)
-            ledger.drop(message_class, "crash", 1)
-            return
-        account.frames += 1
-        if frames != account.frames:
-            name = self.roster.names[account.agent]
-            raise RunError(f"the books do not balance: {name} sent {frames} frames, and {account.frames} arrived")
-        counted, delivered = account.counted, ledger.delivered
-        for at in (0, 1, 2):
-            if count := received[at]:
-                counted[at] += count
-                delivered[at] += count
-        if rejected := received[3]:
-            counted[3] += rejected
-            ledger.rejected += rejected
-        if message_class == SIGNALLING:
-            self.post.letters.append(Letter(account.agent, iteration, kind, user, station, sent_s, body))
-            return
-        ledger.send(message_class, len(body), 1)
-        delivered[message_class] += 1
-        if not account.serving:
-            self._greeting_or_goodbye(account, message)
-            return
-        if kind == TRANSMIT:
-            self._transmit(account.agent, message)
-        elif kind == wire.DONE:
-            self.surcharges[account.agent] = message[1]
-        self.informed_to[account.agent] = informed_to
-        if iteration == self.iteration:
-            self.roster.owing.discard(process)
+            return False
+        kind = KINDS[type(message)]
+        if process.ended:  # sent just before a SIGKILL
+            ledger.send(kind.message_class, len(body), 1)
+            ledger.drop(kind.message_class, "crash", 1)
+            return True
+        self._accounts.note_frame(process, envelope)
+        if kind.message_class == SIGNALLING:
+            self._router.hand_in(
+                SentMessage(
+                    process.agent, envelope.iteration, kind, envelope.user, envelope.station, envelope.sent_s, body
+                )
+            )
+            return True
+        ledger.send(kind.message_class, len(body), 1)
+        ledger.delivered[kind.message_class] += 1
+        if process.serving:
+            self._take_answer(process, envelope, message)
+        else:
+            self._take_greeting_or_goodbye(process, message)
+        return True
 
-    def _greeting_or_goodbye(self, account: Account, message: Message) -> None:
-        if message[0] == TRANSMIT:
-            account.first_transmission = message
-        elif message[0] == wire.HELLO:
-            self.roster.confirm(account, "hello")
-        elif message[0] == wire.GOODBYE:
-            self.latencies.merge(message[1], message[2])
-            self.roster.settle(account)
+    def _take_answer(self, process: Process, envelope: wire.Envelope, message: Message) -> None:
+        match message:
+            case Transmit():
+                self._transmit(process.agent, message)
+            case Done():
+                self._surcharges[process.agent] = message.surcharge
+        self._informed_to[process.agent] = envelope.informed_to
+        if envelope.iteration == self.iteration:
+            self._roster.note_answer(process)
 
-    def _transmit(self, user: int, message: Message) -> None:
-        on_air, self._reception = self.on_air, None
-        _, on_air.power_w[user], on_air.rate_bps[user], on_air.station[user] = message
-        if not message[1] and user not in self.removed:
+    def _take_greeting_or_goodbye(self, process: Process, message: Message) -> None:
+        match message:
+            case Transmit():
+                self._first_transmissions[process.number] = message
+            case Hello():
+                self._roster.confirm(process, "hello")
+            case Goodbye():
+                self.latencies.merge(message.latency_bins, message.latency_counts)
+                self._accounts.settle(process)
+                self._roster.end(process)
+
+    def _transmit(self, user: int, message: Transmit) -> None:
+        self._antennas.transmit(user, message)
+        if not message.power_w and user not in self.removed:
             self.removed.append(user)
             self._changed = True
 
     def _set_time(self, now_s: float) -> None:
-        self.roster.now_s = now_s
-        if self.journal:
-            self.journal.set_time(self.iteration, now_s)
-
-    def _ask(self, agent: int, message: Message) -> None:
-        self.roster.tell(agent, message)
-        self.roster.owing.add(self.roster.process_of[agent])
+        self._outbox.now_s = now_s
+        if self._journal:
+            self._journal.set_time(self.iteration, now_s)
 
     def _spawn(self, agents: Ints) -> None:
-        timeline, users = self.timeline, agents[agents < self.timeline.users]
+        timeline, briefings, users = self._timeline, self._briefings, agents[agents < self._timeline.users]
         for agent in agents[len(users) :].tolist():
             is_station = agent != timeline.controller
-            briefing = self._briefings.station(agent - timeline.users) if is_station else self._briefings.controller()
-            self.roster.spawn(agent, [], briefing)
+            briefing = briefings.station(timeline.station_of(agent)) if is_station else briefings.controller()
+            self._accounts.open(self._roster.spawn(agent, [], briefing))
         for user, station in zip(users.tolist(), timeline.first_stations(users).tolist(), strict=True):
-            heard = self.post.subscriptions[user] = timeline.hears[user]
+            heard = timeline.hears[user]
+            self._addressing.subscribe(user, heard)
             topics = [wire.EVERY_STATION] if heard.all() else [wire.station_topic(int(at)) for at in heard.nonzero()[0]]
-            self.roster.spawn(user, [*topics, wire.EVERY_USER], self._briefings.user(user, station))
+            self._accounts.open(self._roster.spawn(user, [*topics, wire.EVERY_USER], briefings.user(user, station)))
 
-    def _tell_served(self) -> None:
-        ratios, on = self.sinr() / self.target_sinr, self.on_air.power_w > 0
-        for station in np.flatnonzero(self.roster.running[self.timeline.station_agents]).tolist():
-            served = np.flatnonzero(on & (self.on_air.station == station))
-            self.roster.tell(self.timeline.users + station, (wire.SERVED, served.tolist(), ratios[served].tolist()))
+    def _retire(self, agent: int) -> None:
+        """Ask for the agent's last counts. Its process is ended when they have come."""
+        if not self._roster.listening[agent]:
+            self._kill(agent)
+            return
+        if self._roster.paused[agent]:
+            self._roster.set_paused(agent, False)
+        self._outbox.tell(agent, Stop())
+        self._accounts.stop_sending(self._roster.withdraw(agent))
+
+    def _kill(self, agent: int) -> None:
+        process = self._roster.withdraw(agent)
+        self._accounts.stop_sending(process)
+        self._accounts.write_off(process)
+        self._roster.end(process, kill=True)

@@ -3,18 +3,17 @@
 from collections import Counter
 from typing import Any
 
-from agents.wire import CLASS_NAMES, KINDS, SIGNALLING
+from agents.messages import CLASS_NAMES, SIGNALLING, Kind
 from broker.errors import RunError
 
 COLUMNS = ("sent", "bytes", "addressed", "delivered", "dropped", "duplicated")
-CLASS_OF = {kind: entry.message_class for kind, entry in KINDS.items()}
 
 
 class Ledger:
     def __init__(self) -> None:
         self.sent, self.bytes, self.addressed = [0, 0, 0], [0, 0, 0], [0, 0, 0]
         self.delivered, self.dropped, self.duplicated = [0, 0, 0], [0, 0, 0], [0, 0, 0]
-        self.signalling_kinds: Counter[int] = Counter()
+        self.signalling_kinds: Counter[Kind] = Counter()
         self.rejected = 0
         """Delivered, but refused by the receiver's checksum."""
         self.malformed = 0
@@ -35,6 +34,9 @@ class Ledger:
     def unaccounted(self, message_class: int) -> int:
         owed = self.addressed[message_class] + self.duplicated[message_class]
         return owed - self.delivered[message_class] - self.dropped[message_class]
+
+    def in_flight(self) -> list[int]:
+        return [self.unaccounted(message_class) for message_class in range(len(CLASS_NAMES))]
 
     def since_last(self) -> list[list[int]]:
         """For each class, how much each of `COLUMNS` has grown since the last call."""
@@ -62,7 +64,7 @@ class Ledger:
         }
         summary[CLASS_NAMES[SIGNALLING]].update(
             rejected=self.rejected,
-            sent_by_kind={KINDS[kind].name: count for kind, count in sorted(self.signalling_kinds.items())},
+            sent_by_kind={kind.name: count for kind, count in sorted(self.signalling_kinds.items())},
         )
         return summary
 

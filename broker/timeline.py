@@ -11,10 +11,14 @@ from topologies.radio.channel import Channel
 from topologies.topology import Topology
 
 AnyFault = TypeVar("AnyFault", bound=Fault)
+Numbers = TypeVar("Numbers", int, Ints)
 
 
 class Timeline:
-    """Agents are numbered users first, then stations, then the controller if there is one."""
+    """Agents are numbered users first, then stations, then the controller if there is one.
+
+    So a user's number is also its agent's; a station's is not.
+    """
 
     def __init__(self, topology: Topology) -> None:
         self.topology = topology
@@ -48,6 +52,15 @@ class Timeline:
     @property
     def stations_running(self) -> Mask:
         return ~(self.crashed | self.paused)[self.station_agents]
+
+    def agent_of(self, station: Numbers) -> Numbers:
+        return station + self.users
+
+    def station_of(self, agent: Numbers) -> Numbers:
+        return agent - self.users
+
+    def is_user(self, agent: int) -> bool:
+        return agent < self.users
 
     def active(self, family: type[AnyFault], iteration: int) -> list[tuple[AnyFault, Site]]:
         return [(it, site) for it, site in self._faults if isinstance(it, family) and it.active(iteration)]

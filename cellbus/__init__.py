@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from topologies.format.problems import BadInputError
     from topologies.topology import Topology
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "BadInputError",
     "MessageCounts",

@@ -45,11 +45,11 @@ def solve(tables):
 
 
 def run_watched(tables, watch):
-    """Run on real processes, and call `watch(iteration, broker)` in each iteration from the second on."""
+    """Run on real processes, and call `watch(iteration, emulation)` in each iteration from the second on."""
 
     class Watcher(Monitor):
-        def iterated(self, seen, row, broker):
-            watch(broker.iteration, broker)
+        def iterated(self, seen, row, emulation):
+            watch(emulation.iteration, emulation)
 
     return run_topology(cellbus.build(tables), monitor=Watcher())
 

@@ -5,12 +5,11 @@ from dataclasses import dataclass, field
 from math import fsum, isclose
 from operator import mul
 
-from agents import wire
-from agents.admission import NOBODY, AdmissionRule, worst_of
-from agents.agent import Agent
+from agents.admission import AdmissionRule, worst_of
+from agents.messages import NOBODY, Ack, Allocation, Census, Done, Message, Outgoing, Report, Tick
 from agents.policies.base import View
 from agents.policies.player import Player
-from agents.wire import Message, Outgoing
+from agents.process.agent import Agent
 
 _SOLVED = 1e-12
 _LINKS_PER_TICK = 2_000_000  # bounds one tick's work; an unfinished solution continues in the next
@@ -18,7 +17,7 @@ _SWEEPS_PER_TICK = (5, 500)
 
 
 @dataclass
-class _File:
+class _KnownUser:
     """What the controller knows of one user."""
 
     player: Player
@@ -38,92 +37,97 @@ class _File:
 class Controller(Agent):
     def __init__(self, players: Sequence[Player], rule: AdmissionRule, retry: int) -> None:
         self._players, self._rule, self._retry = players, rule, retry
-        self._files: dict[int, _File] = {}
+        self._known: dict[int, _KnownUser] = {}
         self._on_air: Sequence[int] = ()
         self._level = 0
         self._solved = True
 
     def handle(self, message: Message) -> Sequence[Outgoing]:
-        kind = message[0]
-        if kind == wire.TICK:
-            return self._tick(message[1])
-        if kind == wire.REPORT:
-            self._file(*message[1:])
-        elif kind == wire.CENSUS and message[1] != self._on_air:
-            self._on_air, self._solved = message[1], False
-        elif kind == wire.ACK and (file := self._files.get(message[1])) and message[2] >= file.unacknowledged:
-            file.unacknowledged = 0
+        match message:
+            case Tick():
+                return self._tick(message.iteration)
+            case Report():
+                self._note_report(message)
+            case Census() if message.users != self._on_air:
+                self._on_air, self._solved = message.users, False
+            case Ack() if (
+                known := self._known.get(message.user)
+            ) and message.allocation_iteration >= known.unacknowledged:
+                known.unacknowledged = 0
         return ()
 
-    def _file(self, user: int, iteration: int, station: int, gains: Sequence[float]) -> None:
-        player = self._players[user]
-        file = self._files.setdefault(
-            user, _File(player, player.settings.start_power_w, player.start_rate_bps, station)
+    def _note_report(self, report: Report) -> None:
+        player, gains = self._players[report.user], report.gains
+        known = self._known.setdefault(
+            report.user, _KnownUser(player, player.settings.start_power_w, player.start_rate_bps, report.station)
         )
-        file.asked |= iteration >= file.report_iteration
-        if iteration > file.report_iteration:
-            file.gains, file.report_iteration, self._solved = gains, iteration, False
-            strongest = sorted((at for at, gain in enumerate(gains) if gain), key=lambda at: -gains[at])
-            file.candidates = strongest[: player.settings.hears]
+        known.asked |= report.iteration >= known.report_iteration
+        if report.iteration > known.report_iteration:
+            known.gains, known.report_iteration, self._solved = gains, report.iteration, False
+            strongest = sorted(
+                (station for station, gain in enumerate(gains) if gain), key=lambda station: -gains[station]
+            )
+            known.candidates = strongest[: player.settings.hears]
 
     def _tick(self, iteration: int) -> list[Outgoing]:
         self.iteration = iteration
-        files = {user: self._files[user] for user in self._on_air if user in self._files}
+        users = {user: self._known[user] for user in self._on_air if user in self._known}
         if not self._solved:
-            self._solve(files)
-        out = [it for user, file in files.items() for it in self._allocate(user, file)] if self._solved else []
-        waiting = not self._solved or any(file.unacknowledged for file in files.values())
+            self._solve(users)
+        out = [it for user, known in users.items() for it in self._allocate(user, known)] if self._solved else []
+        waiting = not self._solved or any(known.unacknowledged for known in users.values())
         self.informed_to = 0 if waiting else iteration
-        return [*out, wire.unaddressed(wire.DONE, self._level * self._rule.price_step)]
+        return [*out, Outgoing(Done(self._level * self._rule.price_step))]
 
-    def _solve(self, files: dict[int, _File]) -> None:
-        links = sum(len(file.gains) for file in files.values())
+    def _solve(self, users: dict[int, _KnownUser]) -> None:
+        links = sum(len(known.gains) for known in users.values())
         fewest, most = _SWEEPS_PER_TICK
         for _ in range(max(fewest, min(most, _LINKS_PER_TICK // max(links, 1)))):
-            playing = {user: file for user, file in files.items() if file.power_w}
+            playing = {user: known for user, known in users.items() if known.power_w}
             if self._sweep(list(playing.values())):
                 continue
-            worst = worst_of(playing, (file.sinr_ratio for file in playing.values()))
-            step = self._rule.next_step(self._level, worst) if len(files) == len(self._on_air) else None
+            worst = worst_of(playing, (known.sinr_ratio for known in playing.values()))
+            step = self._rule.next_step(self._level, worst) if len(users) == len(self._on_air) else None
             if step is None:
                 self._solved = True
                 return
             self._level, removed = step
             if removed != NOBODY:
-                files[removed].power_w = 0.0
+                users[removed].power_w = 0.0
 
-    def _sweep(self, files: list[_File]) -> bool:
+    def _sweep(self, users: list[_KnownUser]) -> bool:
         """Let every user make one move. Return whether any moved."""
-        powers_w = [file.power_w for file in files]
-        columns = zip(*(file.gains for file in files), strict=True)
+        powers_w = [known.power_w for known in users]
+        columns = zip(*(known.gains for known in users), strict=True)
         sums_w = [fsum(map(mul, column, powers_w)) for column in columns]
         moved = False
-        for file in files:
-            player, gains, own = file.player, file.gains, file.player.settings
+        for known in users:
+            player, gains, own = known.player, known.gains, known.player.settings
             effective_w = {
-                at: (sums_w[at] - gains[at] * file.power_w + own.noise_w) / gains[at] for at in file.candidates
+                station: (sums_w[station] - gains[station] * known.power_w + own.noise_w) / gains[station]
+                for station in known.candidates
             }
-            at = file.station = player.choose(effective_w, file.station)
-            price = player.price(self._level * self._rule.price_step, len(files), gains[at])
-            view = View(effective_w[at], gains[at], price, file.power_w, file.rate_bps, self.iteration)
+            station = known.station = player.choose(effective_w, known.station)
+            price = player.price(self._level * self._rule.price_step, len(users), gains[station])
+            view = View(effective_w[station], gains[station], price, known.power_w, known.rate_bps, self.iteration)
             power_w, rate_bps = player.move(view)
-            moved |= not _same((power_w, rate_bps), (file.power_w, file.rate_bps))
-            file.power_w, file.rate_bps = power_w, rate_bps
-            sinr = own.bandwidth_hz * power_w / (rate_bps * effective_w[at])
-            file.sinr_ratio = sinr / player.policy.target_sinr
+            moved |= not _same((power_w, rate_bps), (known.power_w, known.rate_bps))
+            known.power_w, known.rate_bps = power_w, rate_bps
+            sinr = own.bandwidth_hz * power_w / (rate_bps * effective_w[station])
+            known.sinr_ratio = sinr / player.policy.target_sinr
         return moved
 
-    def _allocate(self, user: int, file: _File) -> list[Outgoing]:
-        allocation = (file.power_w, file.rate_bps, file.station)
-        overdue = file.unacknowledged and self.iteration - file.unacknowledged >= self._retry
-        if not (file.asked or overdue or file.told is None or not _same(allocation, file.told)):
+    def _allocate(self, user: int, known: _KnownUser) -> list[Outgoing]:
+        allocation = (known.power_w, known.rate_bps, known.station)
+        overdue = known.unacknowledged and self.iteration - known.unacknowledged >= self._retry
+        if not (known.asked or overdue or known.told is None or not _same(allocation, known.told)):
             return []
         # A user repeats a report until it is answered, so only a later change needs an acknowledgement.
-        wants_ack = file.answered_report == file.report_iteration
-        file.unacknowledged = self.iteration if wants_ack else 0
-        file.asked, file.told, file.answered_report = False, allocation, file.report_iteration
-        message = (wire.ALLOCATION, self.iteration, file.report_iteration, *allocation, wants_ack)
-        return [(message, user, file.candidates[0])]
+        wants_ack = known.answered_report == known.report_iteration
+        known.unacknowledged = self.iteration if wants_ack else 0
+        known.asked, known.told, known.answered_report = False, allocation, known.report_iteration
+        message = Allocation(self.iteration, known.report_iteration, *allocation, wants_ack)
+        return [Outgoing(message, user, known.candidates[0])]
 
 
 def _same(these: Sequence[float], those: Sequence[float]) -> bool:

@@ -2,53 +2,52 @@
 
 from collections.abc import Sequence
 
-from agents import wire
-from agents.settings import Settings
-from agents.user import Radio
-from agents.wire import Message, Outgoing
+from agents.messages import Ack, Allocation, Hold, Message, Outgoing, Pilot, Report, Tick
+from agents.policies.player import Player
+from agents.process.agent import Transmitter
 
 
-class ReportingUser(Radio):
-    def __init__(self, settings: Settings, station: int, index: int, retry: int) -> None:
-        super().__init__(settings, station)
-        self._index, self._retry = index, retry
-        self._gains: tuple[float, ...] = ()
+class ReportingUser(Transmitter):
+    def __init__(self, player: Player, station: int, user: int, retry: int) -> None:
+        super().__init__(player, station)
+        self._user, self._retry = user, retry
+        self._gains: Sequence[float] = ()
         self._changed = False
         self._report_iteration = self._last_sent = 0
-        self._allocation: Message | None = None
+        self._allocation: Allocation | None = None
         self._owes_ack = False
 
     def handle(self, message: Message) -> Sequence[Outgoing]:
-        kind = message[0]
-        if kind == wire.TICK:
-            return self._tick(message[1])
-        if kind == wire.PILOT and message[2] != self._gains:
-            self._gains, self._changed = message[2], True
-        elif kind == wire.ALLOCATION and (self._allocation is None or message[1] >= self._allocation[1]):
-            self._allocation, self._owes_ack = message, message[6]
-        elif kind == wire.HOLD:
-            self._held_at = message[1]
+        match message:
+            case Tick():
+                return self._tick(message.iteration)
+            case Pilot() if message.gains != self._gains:
+                self._gains, self._changed = message.gains, True
+            case Allocation() if self._allocation is None or message.iteration >= self._allocation.iteration:
+                self._allocation, self._owes_ack = message, message.wants_ack
+            case Hold():
+                self.held_at = message.iteration
         return ()
 
     def _tick(self, iteration: int) -> Sequence[Outgoing]:
         self.iteration = iteration
-        if self._held_at == iteration or not self.power_w or not any(self._gains):
-            return (self.transmission(),)
-        if self._allocation:
-            self.power_w, self.rate_bps, self.station = self._allocation[3:6]
-        return (*self._signal(), self.transmission())
+        if not (self.may_decide and any(self._gains)):
+            return [self.transmission()]
+        if told := self._allocation:
+            self.power_w, self.rate_bps, self.station = told.power_w, told.rate_bps, told.station
+        return [*self._signal(), self.transmission()]
 
     def _signal(self) -> list[Outgoing]:
         if self._changed:
             self._report_iteration = self.iteration
-        answered = self._allocation is not None and self._allocation[2] == self._report_iteration
+        answered = self._allocation is not None and self._allocation.report_iteration == self._report_iteration
         self.informed_to = self.iteration if answered else 0
         messages: list[Message] = []
         if self._changed or (not answered and self.iteration - self._last_sent >= self._retry):
             self._changed, self._last_sent = False, self.iteration
-            messages.append((wire.REPORT, self._index, self._report_iteration, self.station, self._gains))
+            messages.append(Report(self._user, self._report_iteration, self.station, self._gains))
         if self._owes_ack and self._allocation:
             self._owes_ack = False
-            messages.append((wire.ACK, self._index, self._allocation[1]))
+            messages.append(Ack(self._user, self._allocation.iteration))
         strongest = self._gains.index(max(self._gains))
-        return [(message, self._index, strongest) for message in messages]
+        return [Outgoing(message, self._user, strongest) for message in messages]

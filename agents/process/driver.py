@@ -13,6 +13,7 @@ import zmq
 from zmq.backend import Context, Socket
 
 from agents import wire
+from agents.messages import SIGNALLING
 from agents.process import scheduling
 from agents.process.node import Node
 
@@ -51,32 +52,28 @@ def serve(node: Node, process: int, topics: list[bytes], bus: dict[str, Any]) ->
         outbox.send(reply)
     frames: list[bytes] = []
     arrivals_s: list[float] = []
-    while os.getppid() == nursery:
-        try:
-            _pump(node, inbox, outbox, bus["period_s"], frames, arrivals_s)
-        except zmq.Again:
-            continue
-    os._exit(1)
-
-
-def _pump(
-    node: Node, inbox: Socket, outbox: Socket, period_s: float | None, frames: list[bytes], arrivals_s: list[float]
-) -> None:
-    """`period_s` is the length of an iteration in realtime, and None in lockstep."""
-    recv, send, receive = inbox.recv, outbox.send, node.receive
-    class_at, signalling, sent_s = wire.TOPIC_BYTES, wire.SIGNALLING, wire.SENT_S.unpack_from
     while True:
-        frames.append(frame := recv())
+        try:
+            _collect(inbox, bus["period_s"], frames, arrivals_s)
+        except zmq.Again:
+            if os.getppid() != nursery:
+                os._exit(1)
+            continue
+        for reply in node.receive(frames, arrivals_s):
+            outbox.send(reply)
+        frames, arrivals_s = [], []
+
+
+def _collect(inbox: Socket, period_s: float | None, frames: list[bytes], arrivals_s: list[float]) -> None:
+    """Receive until a frame may need an answer; signalling never does. `period_s` is None in lockstep."""
+    while True:
+        frames.append(frame := inbox.recv())
         if period_s:
             arrivals_s.append(monotonic())
-        if frame[class_at] == signalling:  # it is acted on at the next tick
-            continue
-        # An agent that has fallen behind catches up in one go. Asking the socket is dear, so the others do not.
-        if period_s and arrivals_s[-1] - sent_s(frame)[0] > period_s:
-            while inbox.get(_EVENTS):
-                frames.append(recv())
-                arrivals_s.append(monotonic())
-        for reply in receive(frames, arrivals_s):
-            send(reply)
-        frames.clear()
-        arrivals_s.clear()
+        if frame[wire.CLASS_AT] != SIGNALLING:
+            break
+    # An agent that has fallen behind catches up in one go. Asking the socket is dear, so the others do not.
+    if period_s and arrivals_s[-1] - wire.sent_s(frame) > period_s:
+        while inbox.get(_EVENTS):
+            frames.append(inbox.recv())
+            arrivals_s.append(monotonic())

@@ -1,36 +1,15 @@
-"""An agent's end of the bus: frames in, frames out, and its own count of both.
-
-An agent wakes with cold caches, so each function that it passes through costs several times its usual price.
-That is why frames are taken in batches, in one plain loop.
-"""
+"""An agent's end of the bus: frames in, frames out, and its own count of both."""
 
 from array import array
 from collections.abc import Iterable, Sequence
 from itertools import chain
-from zlib import crc32
-
-from msgpack import unpackb
 
 from agents import wire
+from agents.messages import Broadcast, Goodbye, Hello, Message, Outgoing, Stop
 from agents.process.histogram import Histogram
 from agents.process.roles import Briefing, make_agent
-from agents.wire import (
-    BROADCAST,
-    CHECKSUM_BYTES,
-    DOWN_BODY,
-    INTACT,
-    SIGNALLING,
-    STOP,
-    TOPIC_BYTES,
-    UP,
-    Outgoing,
-    encode,
-)
+from agents.wire import CLASS_AT, DOWN_BODY, decode_trusted
 
-_BODY, _PACKED = slice(DOWN_BODY, None), slice(DOWN_BODY, -CHECKSUM_BYTES)
-_KIND_AT = DOWN_BODY + 1  # the byte after the array's header
-_pack_envelope, _sent_s = UP.pack, wire.SENT_S.unpack_from
-_REJECTED = 3
 _BIN_EVERY = 31
 
 
@@ -39,78 +18,73 @@ class Node:
         self.agent = make_agent(briefing)
         self._process = process
         self._sent = 0
-        self._received = [0, 0, 0, 0]  # since the last frame sent: the three classes, then the rejected
-        self._latencies = Histogram()
-        self._batches = process
-        self._unbinned_ms = array("f")
+        self._received, self._rejected = [0, 0, 0], 0  # since the last frame sent; the former by class
+        self._latencies = _Latencies(process)
         self._stopped = False
 
     def start(self) -> list[bytes]:
-        return self._frames((*self.agent.start(), wire.unaddressed(wire.HELLO)), 0.0)
+        return self._frames([*self.agent.start(), Outgoing(Hello())], 0.0)
 
     def receive(self, frames: list[bytes], arrivals_s: list[float]) -> Sequence[bytes]:
         """Take frames, and when each arrived (nothing in lockstep). Return the frames to send."""
         if self._stopped:
             return ()
         received = self._received
-        messages: list[wire.Message] = []
-        for frame in frames:
-            # The broker has checked all that it passes on, so a right checksum vouches for a body.
-            if crc32(frame[_BODY]) != INTACT:
-                received[frame[TOPIC_BYTES]] += 1
-                received[_REJECTED] += 1
-                continue
-            messages.append(unpackb(frame[_PACKED], use_list=False))
-            if frame[TOPIC_BYTES]:  # not signalling, which is counted in one go
-                received[frame[TOPIC_BYTES]] += 1
-                received[SIGNALLING] -= 1
-                if messages[-1][0] == STOP:  # what follows on a shared topic is meant for the others
-                    self._stopped, frames = True, frames[: frames.index(frame) + 1]
-                    break
-        received[SIGNALLING] += len(messages)
-        now_s = 0.0
+        messages: list[Message] = []
+        for place, frame in enumerate(frames):
+            received[frame[CLASS_AT]] += 1
+            if (message := decode_trusted(frame[DOWN_BODY:])) is None:
+                self._rejected += 1
+            elif type(message) is Stop:  # what follows on a shared topic is meant for the others
+                self._stopped = True
+                break
+            else:
+                messages.append(message)
+                if arrivals_s and type(message) is Broadcast:
+                    self._latencies.unbinned_ms.append(1e3 * (arrivals_s[place] - wire.sent_s(frame)))
         if arrivals_s:
-            now_s = arrivals_s[-1]
-            self._time_broadcasts(frames, arrivals_s, len(messages) == len(frames))
+            self._latencies.bin_in_turn()
+        replies = self.agent.handle_all(messages)
         if self._stopped:
-            return self._stop(messages[:-1], now_s)
-        return self._frames(self.agent.handle_all(messages), now_s)
+            replies = chain(replies, [Outgoing(self._latencies.goodbye())])
+        return self._frames(replies, arrivals_s[-1] if arrivals_s else 0.0)
 
-    def _time_broadcasts(self, frames: list[bytes], arrivals_s: list[float], all_intact: bool) -> None:
-        note_ms, place = self._unbinned_ms.append, 0
-        for frame in frames:
-            if frame[_KIND_AT] == BROADCAST and (all_intact or crc32(frame[_BODY]) == INTACT):
-                note_ms(1e3 * (arrivals_s[place] - _sent_s(frame)[0]))
-            place += 1  # noqa: SIM113 (enumerate is dear on cold caches)
-        self._batches += 1
-        if self._batches % _BIN_EVERY == 0:  # agents take turns, so that no iteration bears it all
-            self._latencies.add_all(self._unbinned_ms)
-            del self._unbinned_ms[:]
-
-    def _stop(self, messages: list[wire.Message], now_s: float) -> list[bytes]:
-        self._latencies.add_all(self._unbinned_ms)
-        counts = self._latencies.counts
-        goodbye = wire.unaddressed(wire.GOODBYE, tuple(counts), tuple(counts.values()))
-        return self._frames(chain(self.agent.handle_all(messages), [goodbye]), now_s)
-
-    def _frames(self, out: Iterable[Outgoing], now_s: float) -> list[bytes]:
-        agent, received, frames = self.agent, self._received, []
-        for message, user, station in out:
+    def _frames(self, replies: Iterable[Outgoing], now_s: float) -> list[bytes]:
+        agent, frames = self.agent, []
+        for message, user, station in replies:
             self._sent += 1
-            signalling, air, control, rejected = received
-            received[0] = received[1] = received[2] = received[3] = 0
-            envelope = _pack_envelope(
+            envelope = wire.UP.pack(  # the fields of `wire.Envelope`
                 self._process,
                 self._sent,
                 agent.iteration,
                 user,
                 station,
-                signalling,
-                air,
-                control,
-                rejected,
+                *self._received,
+                self._rejected,
                 agent.informed_to,
                 now_s,
             )
-            frames.append(envelope + encode(message))
+            self._received, self._rejected = [0, 0, 0], 0
+            frames.append(envelope + wire.encode(message))
         return frames
+
+
+class _Latencies:
+    """Of the broadcasts, in realtime. Agents take turns at binning them, so that no iteration bears it all."""
+
+    def __init__(self, process: int) -> None:
+        self.unbinned_ms = array("f")
+        self._histogram, self._turn = Histogram(), process
+
+    def bin_in_turn(self) -> None:
+        self._turn += 1
+        if self._turn % _BIN_EVERY == 0:
+            self._bin()
+
+    def goodbye(self) -> Goodbye:
+        self._bin()
+        return Goodbye(tuple(self._histogram.counts), tuple(self._histogram.counts.values()))
+
+    def _bin(self) -> None:
+        self._histogram.add_all(self.unbinned_ms)
+        del self.unbinned_ms[:]

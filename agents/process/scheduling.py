@@ -13,6 +13,7 @@ def cores() -> list[int]:
 
 
 def smallest_crowd() -> int:
+    """From this many agents on, the bus saves thread switches at the price of short waits."""
     return _CROWD_PER_CORE * len(cores()) or sys.maxsize
 
 

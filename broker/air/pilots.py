@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from agents import wire
-from broker.roster import Roster
+from agents.messages import Pilot, Sounding
+from broker.roster.outbox import Outbox
+from broker.roster.processes import Roster
 from broker.timeline import Timeline
 from topologies.radio.channel import log_normal
 
 
 class Pilots:
-    def __init__(self, timeline: Timeline, roster: Roster) -> None:
-        self._timeline, self._roster = timeline, roster
+    def __init__(self, timeline: Timeline, roster: Roster, outbox: Outbox) -> None:
+        self._timeline, self._roster, self._outbox = timeline, roster, outbox
         signalling = timeline.topology.signalling
         self._mode = signalling.mode
         self._error = log_normal(timeline.topology, "gain error", signalling.gain_error_db)
@@ -18,25 +19,24 @@ class Pilots:
 
     def forget(self, agent: int) -> None:
         """A new process has been told nothing."""
-        users = self._timeline.users
-        if self._mode != "unicast" and agent < users:
+        if self._mode != "unicast" and self._timeline.is_user(agent):
             self._told[agent] = np.nan
-        elif self._mode == "unicast" and agent >= users:
-            self._told[:, agent - users] = np.nan
+        elif self._mode == "unicast" and not self._timeline.is_user(agent):
+            self._told[:, self._timeline.station_of(agent)] = np.nan
 
     def send(self) -> None:
         timeline, roster = self._timeline, self._roster
-        gains, told, first = timeline.channel.gains, self._told, 0
+        gains, told, first_agent = timeline.channel.gains, self._told, 0
         if self._mode == "unicast":  # the stations measure, and will tell the users
             measured = np.where(timeline.hears & roster.listening[: timeline.users, None], gains, 0.0).T
-            told, first = told.T, timeline.users
+            told, first_agent = told.T, timeline.agent_of(0)
         elif self._mode == "central":  # a controller needs every gain, and to know which stations are up
             measured = np.where(roster.running[timeline.station_agents], gains * self._error, 0.0)
         else:
             measured = np.where(timeline.hears, gains * self._error, 0.0)
-        kind = wire.SOUNDING if first else wire.PILOT
-        stale = (measured != told).any(axis=1) & roster.running[first : first + len(measured)]
+        message_type = Sounding if self._mode == "unicast" else Pilot
+        stale = (measured != told).any(axis=1) & roster.running[first_agent : first_agent + len(measured)]
         for row in np.flatnonzero(stale).tolist():
             others = np.arange(timeline.stations) if self._mode == "central" else np.flatnonzero(measured[row])
-            roster.tell(first + row, (kind, others.tolist(), measured[row, others].tolist()))
+            self._outbox.tell(first_agent + row, message_type(others.tolist(), measured[row, others].tolist()))
         told[stale] = measured[stale]

@@ -16,7 +16,8 @@ from topologies.topology import Topology
 class Copies:
     """The signalling of one iteration: a row for each message and receiver."""
 
-    letter: Ints
+    message: Ints
+    """Which of the iteration's messages it is a copy of."""
     receiver: Ints
     station: Ints
     peer: Ints
@@ -29,7 +30,7 @@ class Copies:
     duplicate: Mask
 
     def add_duplicates(self, rows: Ints, identity: Keys) -> None:
-        first = len(self.letter)
+        first = len(self.message)
         for column in fields(self):
             values = getattr(self, column.name)
             setattr(self, column.name, np.concatenate((values, values[rows])))

@@ -2,8 +2,7 @@
 
 from collections.abc import Callable
 
-from agents.wire import KINDS
-from broker.signalling.queue import Parcel
+from broker.signalling.queue import Batch
 from topologies.topology import Topology
 
 JOURNAL_COLUMNS = (
@@ -31,24 +30,24 @@ class Journal:
     def set_time(self, iteration: int, now_s: float) -> None:
         self._iteration, self._now_s, self._origin_s = iteration, now_s, self._origin_s or now_s
 
-    def note(self, parcel: Parcel, fate: str) -> None:
+    def note(self, batch: Batch, fate: str) -> None:
         arrival = (self._iteration, self._ms(self._iteration, self._now_s)) if fate == "delivered" else ("", "")
-        copies, entries = parcel.copies, []
-        columns = (copies.letter, copies.receiver, copies.duplicate, copies.corrupted, copies.delay_ms)
+        copies, entries = batch.copies, []
+        columns = (copies.message, copies.receiver, copies.duplicate, copies.corrupted, copies.delay_ms)
         for at, receiver, duplicate, corrupted, delay_ms in zip(
-            *(column[parcel.rows].tolist() for column in columns), strict=True
+            *(column[batch.rows].tolist() for column in columns), strict=True
         ):
-            letter = parcel.letters[at]
+            message = batch.messages[at]
             entries.append(
                 (
-                    letter.iteration,
-                    KINDS[letter.kind].name,
-                    self._names[letter.sender],
+                    message.iteration,
+                    message.kind.name,
+                    self._names[message.sender],
                     self._names[receiver],
-                    len(letter.body),
+                    len(message.body),
                     int(duplicate),
                     "corrupted" if corrupted and fate == "delivered" else fate,
-                    self._ms(letter.iteration, letter.sent_s),
+                    self._ms(message.iteration, message.sent_s),
                     round(delay_ms, 3),
                     *arrival,
                 )

@@ -3,57 +3,65 @@
 import heapq
 from collections.abc import Iterator
 from itertools import count
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
+from agents.messages import Kind
 from broker.faults.base import Copies
 from topologies.arrays import Floats, Ints
 
 
-class Letter(NamedTuple):
+class SentMessage(NamedTuple):
     """One signalling message, as its sender handed it in."""
 
     sender: int
+    """An agent's number."""
     iteration: int
-    kind: int
+    kind: Kind
     user: int
     station: int
     sent_s: float
     body: bytes
 
 
-class Parcel(NamedTuple):
-    letters: list[Letter]
+class Batch(NamedTuple):
+    """Some of the copies of one iteration's messages."""
+
+    messages: list[SentMessage]
     copies: Copies
     rows: Ints
+
+    def only(self, rows: Ints) -> "Batch":
+        return Batch(self.messages, self.copies, rows)
 
 
 class HoldingQueue:
     def __init__(self) -> None:
-        self._heap: list[tuple[float, int, Floats, Parcel]] = []
+        self._heap: list[tuple[float, int, Floats, Batch]] = []
         self._sequence = count()
 
-    def __iter__(self) -> Iterator[Parcel]:
-        return (entry[3] for entry in sorted(self._heap, key=lambda entry: entry[1]))
+    def __iter__(self) -> Iterator[Batch]:
+        return (batch for *_, batch in sorted(self._heap, key=itemgetter(1)))  # in the order put
 
     @property
     def next_due(self) -> float:
         return self._heap[0][0] if self._heap else np.inf
 
-    def put(self, parcel: Parcel, due: Floats) -> None:
-        order = parcel.rows[np.argsort(due[parcel.rows], kind="stable")]
-        self._push(next(self._sequence), due[order], parcel._replace(rows=order))
+    def put(self, batch: Batch, due: Floats) -> None:
+        order = batch.rows[np.argsort(due[batch.rows], kind="stable")]
+        self._push(next(self._sequence), due[order], batch.only(order))
 
-    def take(self, now: float) -> list[Parcel]:
+    def take(self, now: float) -> list[Batch]:
         taken = []
         while self.next_due <= now:
-            _, sequence, due, parcel = heapq.heappop(self._heap)
+            _, sequence, due, batch = heapq.heappop(self._heap)
             ripe = due.searchsorted(now, side="right")
-            taken.append(Parcel(parcel.letters, parcel.copies, parcel.rows[:ripe]))
-            self._push(sequence, due[ripe:], Parcel(parcel.letters, parcel.copies, parcel.rows[ripe:]))
+            taken.append(batch.only(batch.rows[:ripe]))
+            self._push(sequence, due[ripe:], batch.only(batch.rows[ripe:]))
         return taken
 
-    def _push(self, sequence: int, due: Floats, parcel: Parcel) -> None:
+    def _push(self, sequence: int, due: Floats, batch: Batch) -> None:
         if due.size:
-            heapq.heappush(self._heap, (float(due[0]), sequence, due, parcel))
+            heapq.heappush(self._heap, (float(due[0]), sequence, due, batch))

@@ -1,181 +1,159 @@
-"""Carries signalling: addresses it, puts it through the link faults, holds it, and hands it over."""
+"""Carries signalling: counts it, puts it through the link faults, holds it, and hands it over."""
 
 from itertools import groupby
+from math import inf
 from operator import attrgetter
 
 import numpy as np
 
 from agents import wire
-from agents.wire import BROADCAST, SIGNALLING
-from broker.faults.base import Copies, LinkFault, Site
+from agents.messages import SIGNALLING
+from broker.faults.base import LinkFault, Site
 from broker.ledger import Ledger
-from broker.roster import CORRUPTED, Roster
+from broker.roster.outbox import Outbox
+from broker.roster.processes import Roster
+from broker.signalling.addressing import Addressing, is_for_many
 from broker.signalling.journal import Journal
-from broker.signalling.queue import HoldingQueue, Letter, Parcel
+from broker.signalling.queue import Batch, HoldingQueue, SentMessage
 from broker.timeline import Timeline
-from topologies import draws
-from topologies.arrays import Ints
-
-_TO_MANY = (BROADCAST, wire.STATUS)
-_TO_CONTROLLER = (wire.REPORT, wire.ACK)
 
 
-class Post:
-    def __init__(self, timeline: Timeline, roster: Roster, ledger: Ledger, journal: Journal | None) -> None:
-        self._timeline, self._roster, self._ledger, self._journal = timeline, roster, ledger, journal
+class Router:
+    """A time that a message is due is an iteration in lockstep, and seconds in realtime."""
+
+    def __init__(
+        self,
+        timeline: Timeline,
+        addressing: Addressing,
+        roster: Roster,
+        outbox: Outbox,
+        ledger: Ledger,
+        journal: Journal | None,
+    ) -> None:
+        self._timeline, self._addressing, self._roster = timeline, addressing, roster
+        self._outbox, self._ledger, self._journal = outbox, ledger, journal
         self._run = timeline.topology.run
-        self.letters: list[Letter] = []
-        self.to_users, self.to_network = HoldingQueue(), HoldingQueue()
-        self.subscriptions = np.zeros_like(timeline.hears)
-        self._audiences: list[Ints] = []
-        self._topic_fits: list[bool] = []
-        self._untouched: list[Letter] = []
-        self._salt = draws.keys(self._run.seed, "message")
+        self._handed_in: list[SentMessage] = []
+        self._shared: list[SentMessage] = []  # untouched broadcasts, which go out once on their station's topic
+        self._to_users, self._to_network = HoldingQueue(), HoldingQueue()
 
-    def refresh_audiences(self) -> None:
-        roster, users = self._roster, self._timeline.users
-        audience = self._timeline.hears & roster.listening[:users, None]
-        self._audiences = [np.flatnonzero(column) for column in audience.T]
-        # A station's own topic serves only if exactly its audience would read what is published there.
-        reached = self.subscriptions & roster.alive[:users, None]
-        self._topic_fits = ((reached == audience) & ~(reached & roster.paused[:users, None])).all(axis=0).tolist()
-
-    def held(self) -> list[Parcel]:
-        return [*self.to_users, *self.to_network]
+    @property
+    def next_due(self) -> float:
+        return min(self._to_users.next_due, self._to_network.next_due)
 
     def held_count(self) -> int:
-        return sum(len(parcel.rows) for parcel in self.held())
+        return sum(len(batch.rows) for batch in self._held())
+
+    def oldest_held(self) -> float:
+        """The iteration in which it was sent."""
+        return min((batch.messages[0].iteration for batch in self._held()), default=inf)
+
+    def hand_in(self, message: SentMessage) -> None:
+        self._handed_in.append(message)
 
     def dispatch(self, now_s: float) -> None:
-        """Decide the fate of the letters handed in so far, in an order that arrival cannot change."""
-        letters, self.letters = self.letters, []
-        letters.sort(key=lambda letter: (letter.iteration, letter.kind in _TO_MANY, letter.sender))
-        for iteration, batch in groupby(letters, attrgetter("iteration")):
+        """Decide the fate of the messages handed in so far, in an order that arrival cannot change."""
+        messages, self._handed_in = self._handed_in, []
+        messages.sort(key=lambda message: (message.iteration, is_for_many(message), message.sender))
+        for iteration, of_iteration in groupby(messages, attrgetter("iteration")):
             faults = self._timeline.active(LinkFault, iteration)
-            exposed = []
-            for letter in batch:
-                self._ledger.signalling_kinds[letter.kind] += 1
-                receivers = len(self._receivers(letter)) if letter.kind in _TO_MANY else 1
-                self._ledger.send(SIGNALLING, len(letter.body), receivers)
-                if not (faults or self._journal) and self._may_share(letter):
-                    self._untouched.append(letter)
-                else:
-                    exposed.append(letter)
+            exposed: list[SentMessage] = []
+            for message in of_iteration:
+                receivers = len(self._addressing.audience(message)) if is_for_many(message) else 1
+                self._ledger.signalling_kinds[message.kind] += 1
+                self._ledger.send(SIGNALLING, len(message.body), receivers)
+                untouched = not (faults or self._journal) and self._addressing.may_share(message)
+                (self._shared if untouched else exposed).append(message)
             if exposed:
-                self._impair_and_hold(exposed, faults, iteration, now_s)
+                self._hold(self._impair(exposed, faults, iteration), iteration, now_s)
 
     def release_to_users(self, now: float) -> None:
-        self._hand_over(self.to_users.take(now))
-        for letter in self._untouched:
-            station = letter.sender - self._timeline.users
-            self._roster.handed[self._audiences[station], SIGNALLING] += 1
-            self._roster.outbox.append(wire.station_topic(station) + _after_topic(letter))
-        self._untouched.clear()
+        self._hand_over(self._to_users.take(now))
+        for message in self._shared:
+            topic = wire.station_topic(self._timeline.station_of(message.sender))
+            self._outbox.pass_on_shared(topic, self._addressing.audience(message), _frame(message))
+        self._shared.clear()
 
     def release_to_network(self, now: float) -> None:
-        self._hand_over(self.to_network.take(now))
+        """To the stations and the controller."""
+        self._hand_over(self._to_network.take(now))
 
-    def _may_share(self, letter: Letter) -> bool:
-        return letter.kind == BROADCAST and self._topic_fits[letter.sender - self._timeline.users]
+    def close_journal(self) -> None:
+        for batch in self._held():
+            self._note(batch, "in_flight")
 
-    def _receivers(self, letter: Letter) -> Ints:
-        if letter.kind == BROADCAST:
-            return self._audiences[letter.sender - self._timeline.users]
-        stations: Ints = self._timeline.users + np.flatnonzero(self._roster.listening[self._timeline.station_agents])
-        return stations[np.not_equal(stations, letter.sender)]
+    def _held(self) -> list[Batch]:
+        return [*self._to_users, *self._to_network]
 
-    def _address(self, letters: list[Letter], iteration: int) -> Copies:
-        users, controller = self._timeline.users, self._timeline.controller
-        single = [controller if it.kind in _TO_CONTROLLER else it.user for it in letters if it.kind not in _TO_MANY]
-        many = [self._receivers(letter) for letter in letters[len(single) :]]
-        receiver = np.concatenate((np.array(single, np.int64), *many))
-        letter = np.repeat(np.arange(len(letters)), [1] * len(single) + [len(it) for it in many])
-        sender, kind, user, relay, size_bytes = np.array(
-            [(it.sender, it.kind, it.user, it.station, len(it.body)) for it in letters]
-        ).T
-        return Copies(
-            letter=letter,
-            receiver=receiver,
-            station=np.where(relay < 0, sender - users, relay)[letter],
-            peer=np.where(user[letter] < 0, receiver, user[letter]),
-            size_bytes=size_bytes[letter],
-            identity=draws.refine(
-                draws.refine(self._salt, (iteration << 40) + (kind << 32) + sender)[letter], receiver
-            ),
-            delay_ms=np.zeros(len(letter)),
-            dropped=np.zeros(len(letter), bool),
-            corrupted=np.zeros(len(letter), bool),
-            duplicate=np.zeros(len(letter), bool),
-        )
-
-    def _impair_and_hold(
-        self, letters: list[Letter], faults: list[tuple[LinkFault, Site]], iteration: int, now_s: float
-    ) -> None:
-        copies = self._address(letters, iteration)
+    def _impair(self, messages: list[SentMessage], faults: list[tuple[LinkFault, Site]], iteration: int) -> Batch:
+        """Each fault in turn decides about the copies on its links. This is where a message is lost."""
+        copies = self._addressing.copies(messages, iteration)
         for fault, site in faults:
             rows = fault.aim(copies, site)
             fault.impair(copies, rows, iteration, site)
-            self._drop(Parcel(letters, copies, rows[copies.dropped[rows]]), fault.kind)
+            self._drop(Batch(messages, copies, rows[copies.dropped[rows]]), fault.kind)
         self._ledger.duplicated[SIGNALLING] += int(np.count_nonzero(copies.duplicate))
+        return Batch(messages, copies, np.flatnonzero(~copies.dropped))
 
+    def _hold(self, batch: Batch, iteration: int, now_s: float) -> None:
+        messages, copies, rows = batch
         if self._run.clock == "realtime":
             due, now = now_s + copies.delay_ms / 1e3, now_s
         else:
             due, now = iteration + np.floor(copies.delay_ms / self._run.iteration_ms + 1e-9), iteration
-        touched = copies.letter[copies.dropped | copies.corrupted | copies.duplicate | (due > now)]
-        shared = np.array([self._may_share(letter) for letter in letters])
-        shared[touched] = False
-        self._untouched += [letters[at] for at in np.flatnonzero(shared)]
-        if self._journal:
-            self._journal.note(Parcel(letters, copies, np.flatnonzero(shared[copies.letter])), "delivered")
-        waiting, to_user = ~(copies.dropped | shared[copies.letter]), copies.receiver < self._timeline.users
-        for queue, chosen in ((self.to_users, waiting & to_user), (self.to_network, waiting & ~to_user)):
-            if (rows := np.flatnonzero(chosen)).size:
-                queue.put(Parcel(letters, copies, rows), due)
+        shared = np.array([self._addressing.may_share(message) for message in messages])
+        shared[copies.message[copies.dropped | copies.corrupted | copies.duplicate | (due > now)]] = False
+        self._shared += [messages[at] for at in np.flatnonzero(shared)]
+        is_shared, to_user = shared[copies.message[rows]], copies.receiver[rows] < self._timeline.users
+        self._note(batch.only(rows[is_shared]), "delivered")
+        for queue, chosen in ((self._to_users, ~is_shared & to_user), (self._to_network, ~to_user)):
+            if chosen.any():
+                queue.put(batch.only(rows[chosen]), due)
 
-    def _drop(self, parcel: Parcel, cause: str) -> None:
-        self._ledger.drop(SIGNALLING, cause, len(parcel.rows))
-        if self._journal:
-            self._journal.note(parcel, cause)
-
-    def _hand_over(self, parcels: list[Parcel]) -> None:
-        if not parcels:
+    def _hand_over(self, batches: list[Batch]) -> None:
+        if not batches:
             return
-        roster, running = self._roster, self._roster.running
-        tails: list[bytes] = []
-        all_receivers = []
-        for letters, copies, rows in parcels:
-            if not (ready := running[copies.receiver[rows]]).all():
-                paused = roster.paused[copies.receiver[rows]]
-                self._drop(Parcel(letters, copies, rows[paused]), "pause")
-                self._drop(Parcel(letters, copies, rows[~ready & ~paused]), "receiver_down")
-                rows = rows[ready]
-            if self._journal:
-                self._journal.note(Parcel(letters, copies, rows), "delivered")
-            tails += self._tails(Parcel(letters, copies, rows))
-            all_receivers.append(copies.receiver[rows])
-        receivers = np.concatenate(all_receivers)
-        roster.handed[:, SIGNALLING] += np.bincount(receivers, minlength=len(running))
-        # Each receiver's frames go out together, so that it wakes once for them.
-        order, topics = np.argsort(receivers, kind="stable"), roster.topics
-        roster.outbox += [
-            topics[to] + tails[at] for to, at in zip(receivers[order].tolist(), order.tolist(), strict=True)
-        ]
+        batches = [self._drop_unreachable(batch) for batch in batches]
+        self._outbox.pass_on(
+            np.concatenate([copies.receiver[rows] for _, copies, rows in batches]),
+            [frame for batch in batches for frame in _frames(batch)],
+            np.concatenate([copies.receiver[rows[copies.corrupted[rows]]] for _, copies, rows in batches]),
+        )
 
-    def _tails(self, parcel: Parcel) -> list[bytes]:
-        """Each copy's frame without its topic, with a bit flipped in the corrupted ones."""
-        letters, copies, rows = parcel
-        which = copies.letter[rows].tolist()
-        intact = {at: _after_topic(letters[at]) for at in set(which)}
-        tails = [intact[at] for at in which]
-        for place in np.flatnonzero(copies.corrupted[rows]).tolist():
-            row, damaged = rows[place], bytearray(tails[place])
-            bit = int(copies.identity[row]) % (8 * int(copies.size_bytes[row]))
-            damaged[wire.DOWN.size + bit // 8] ^= 1 << bit % 8
-            tails[place] = bytes(damaged)
-            self._roster.handed[copies.receiver[row], CORRUPTED] += 1
-        return tails
+    def _drop_unreachable(self, batch: Batch) -> Batch:
+        """A message is also lost if its receiver is paused or dead when it is due."""
+        receivers = batch.copies.receiver[batch.rows]
+        if not (running := self._roster.running[receivers]).all():
+            paused = self._roster.paused[receivers]
+            self._drop(batch.only(batch.rows[paused]), "pause")
+            self._drop(batch.only(batch.rows[~running & ~paused]), "receiver_down")
+            batch = batch.only(batch.rows[running])
+        self._note(batch, "delivered")
+        return batch
+
+    def _drop(self, batch: Batch, cause: str) -> None:
+        self._ledger.drop(SIGNALLING, cause, len(batch.rows))
+        self._note(batch, cause)
+
+    def _note(self, batch: Batch, fate: str) -> None:
+        if self._journal and batch.rows.size:
+            self._journal.note(batch, fate)
 
 
-def _after_topic(letter: Letter) -> bytes:
-    return wire.DOWN.pack(SIGNALLING, letter.sent_s) + letter.body
+def _frame(message: SentMessage) -> bytes:
+    """Without its topic."""
+    return wire.DOWN.pack(SIGNALLING, message.sent_s) + message.body
+
+
+def _frames(batch: Batch) -> list[bytes]:
+    """One for each copy, with a bit flipped in the corrupted ones."""
+    messages, copies, rows = batch
+    which = copies.message[rows].tolist()
+    intact = {at: _frame(messages[at]) for at in set(which)}
+    frames = [intact[at] for at in which]
+    for place in np.flatnonzero(copies.corrupted[rows]).tolist():
+        row, damaged = rows[place], bytearray(frames[place])
+        bit = int(copies.identity[row]) % (8 * int(copies.size_bytes[row]))
+        damaged[wire.DOWN.size + bit // 8] ^= 1 << bit % 8
+        frames[place] = bytes(damaged)
+    return frames

@@ -1,6 +1,5 @@
 """What a transport offers the clocks."""
 
-from collections.abc import Sized
 from typing import Any, Protocol
 
 from broker.roster import Order
@@ -10,13 +9,13 @@ Notice = tuple[str, int, Any]
 
 
 class Bus(Protocol):
-    awaited: Sized
-    """The processes that owe an answer; the pump sets it."""
-
     def send(self, orders: list[Order], frames: list[bytes]) -> None: ...
 
-    def next_frame(self) -> bytes | None:
+    def next_frame(self, awaited: int) -> bytes | None:
         """The quick way to wait for answers. None when a short while has passed without one."""
+
+    def let_answers_gather(self, awaited: int, at_most_s: float) -> None:
+        """A bus may wait a moment here, if that is quicker on the whole."""
 
     def poll(self, timeout_s: float) -> tuple[list[bytes], list[Notice]]:
         """Wait for frames or for news of the processes."""

@@ -6,71 +6,76 @@ from collections.abc import Callable
 
 from broker.core import Broker
 from broker.errors import RunError, StopRequestedError
+from broker.roster.processes import Process, Roster
 from broker.transport.bus import Bus, Notice
+from topologies.schema import Run
 
 _SLICE_S = 0.05
 _CHECK_EVERY_S = 0.15
 _LONGEST_COUNTED_S = 0.5  # a launcher that was itself suspended must not blame the agents
 _GRACE_S = 1.0
-A_CROWD = 20
-GATHER_S = 0.002
-"""While many answers are due, taking them in bunches leaves the processor to the agents."""
 
 
-class Pump:
-    def __init__(self, broker: Broker, bus: Bus, interrupted: Callable[[], bool], waiting: Callable[[], None]) -> None:
+class Exchange:
+    def __init__(
+        self,
+        broker: Broker,
+        roster: Roster,
+        bus: Bus,
+        run: Run,
+        interrupted: Callable[[], bool],
+        waiting: Callable[[], None],
+    ) -> None:
         """`waiting` is called now and then during a long wait."""
-        self._broker, self._roster, self._bus = broker, broker.roster, bus
-        bus.awaited = broker.roster.owing
+        self._broker, self._roster, self._bus, self._run = broker, roster, bus, run
         self.interrupted, self._waiting = interrupted, waiting
         self._checked_s = time.monotonic()
         self._grace_left_s = _GRACE_S
-        self._traffic = self._traffic_at_check = 0
+        self._busy = False
         self._silent: dict[int, tuple[int, float]] = {}  # process -> its frames so far, silent for how long
 
-    def flush(self) -> None:
-        roster = self._roster
-        orders, frames, roster.orders, roster.outbox = roster.orders, roster.outbox, [], []
+    def flush(self) -> bool:
+        """Return whether a process was ordered about."""
+        orders, frames = self._broker.take_outgoing()
         self._bus.send(orders, frames)
+        return bool(orders)
 
     def until_answered(self) -> None:
-        if self._roster.orders:  # the nursery stalls if its replies to earlier orders are never read
+        roster = self._roster
+        if self.flush():  # the nursery stalls if its replies to earlier orders are never read
             self.poll(0.0)
-        self.flush()
-        owing, next_frame, receive = self._roster.owing, self._bus.next_frame, self._broker.receive
-        if not self._roster.starting:
-            while owing and (frame := next_frame()) is not None:
-                receive(frame)
-            self._traffic += 1
-        while owing:
+        if not roster.anyone_starting:
+            while (awaited := roster.awaited_count) and (frame := self._bus.next_frame(awaited)) is not None:
+                self._broker.receive(frame)
+            self._busy = True
+        while roster.awaited_count:
             self.poll(_SLICE_S)
-            if len(owing) > A_CROWD:
-                time.sleep(GATHER_S)
+            self.let_answers_gather(_SLICE_S)
+
+    def let_answers_gather(self, at_most_s: float) -> None:
+        self._bus.let_answers_gather(self._roster.awaited_count, at_most_s)
 
     def poll(self, timeout_s: float) -> None:
         self.flush()
         frames, notices = self._bus.poll(max(min(timeout_s, _SLICE_S), 0.0))
-        malformed = self._broker.ledger.malformed
         for frame in frames:
-            self._broker.receive(frame)
+            self._busy |= self._broker.receive(frame)
         for notice in notices:
+            self._busy = True
             self._heed(notice)
-        self._traffic += len(frames) + len(notices) - (self._broker.ledger.malformed - malformed)
         if (elapsed_s := time.monotonic() - self._checked_s) >= _CHECK_EVERY_S:
             self._checked_s += elapsed_s
             self._check(min(elapsed_s, _LONGEST_COUNTED_S))
 
     def _heed(self, notice: Notice) -> None:
-        what, process, detail = notice
-        if (account := self._roster.accounts.get(process)) is None:
+        what, number, detail = notice
+        if (process := self._roster.process(number)) is None:
             return
-        if what == "born":
-            self._roster.pids[account.agent] = detail
         if what in ("born", "subscribed"):
-            self._roster.confirm(account, what)
+            self._roster.confirm(process, what, pid=detail)
         elif what == "refused":
             raise self._failure(process, f"could not be started ({detail}); raise ulimit -u or use fewer users")
-        elif not account.closed:
+        elif not process.ended:
             how = f"exited with status {detail}" if detail >= 0 else f"was killed by {_signal_name(-detail)}"
             raise self._failure(process, how)
 
@@ -80,26 +85,27 @@ class Pump:
             self._grace_left_s -= elapsed_s
             if self._grace_left_s <= 0 or not self._broker.iteration:
                 raise StopRequestedError
-        run = self._broker.topology.run
-        busy, self._traffic_at_check = self._traffic != self._traffic_at_check, self._traffic
+        run, busy, self._busy = self._run, self._busy, False
         silent = {}
-        for process in self._roster.owing:
-            account = self._roster.accounts[process]
-            frames, silent_s = self._silent.get(process, (-1, 0.0))
+        for process in self._roster.awaited():
+            frames, (frames_then, silent_s) = (
+                self._broker.frames_from(process),
+                self._silent.get(process.number, (-1, 0.0)),
+            )
             # In a crowd an agent may wait long for its turn; only in realtime do the others go on without it.
-            excused = frames != account.frames or (busy and not (run.clock == "realtime" and account.serving))
-            silent[process] = account.frames, 0.0 if excused else silent_s + elapsed_s
-            if silent[process][1] >= run.answer_timeout_s:
+            excused = frames != frames_then or (busy and not (run.clock == "realtime" and process.serving))
+            silent_s = 0.0 if excused else silent_s + elapsed_s
+            if silent_s >= run.answer_timeout_s:
                 how = f"has not answered for {run.answer_timeout_s:g} s (run.answer_timeout_s)"
                 raise self._failure(process, how, still_alive=True)
+            silent[process.number] = frames, silent_s
         self._silent = silent
 
-    def _failure(self, process: int, how: str, still_alive: bool = False) -> RunError:
-        agent, iteration = self._roster.accounts[process].agent, self._broker.iteration
-        pid = self._roster.pids[agent]
-        who = self._roster.names[agent] + (f" (pid {pid})" if pid else "")
+    def _failure(self, process: Process, how: str, still_alive: bool = False) -> RunError:
+        pid, iteration = self._roster.pids[process.agent], self._broker.iteration
+        who = self._roster.names[process.agent] + (f" (pid {pid})" if pid else "")
         when = f"in iteration {iteration}" if iteration else "during start-up"
-        words = self._bus.last_words(process, still_alive)
+        words = self._bus.last_words(process.number, still_alive)
         return RunError(f"{who} {how} {when}" + (f":\n{words}" if words else ""))
 
 

@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict, deque
-from collections.abc import Callable, Sequence, Sized
+from collections.abc import Callable, Sequence
 from functools import partial
 from signal import SIGKILL, SIGTERM
 
@@ -17,8 +17,6 @@ from topologies.topology import Topology
 
 
 class MemoryBus:
-    awaited: Sized = ()
-
     def __init__(self, topology: Topology) -> None:
         self._topology = topology
         self._realtime = topology.run.clock == "realtime"
@@ -34,8 +32,11 @@ class MemoryBus:
         if orders or frames:
             guarded(self._topology, partial(self._carry_out, orders, frames), lambda: self._user_of.get(self._at_work))
 
-    def next_frame(self) -> bytes | None:
+    def next_frame(self, awaited: int) -> bytes | None:
         return self._frames.popleft() if self._frames else None
+
+    def let_answers_gather(self, awaited: int, at_most_s: float) -> None:
+        return
 
     def poll(self, timeout_s: float) -> tuple[list[bytes], list[Notice]]:
         frames, notices, self._notices = list(self._frames), self._notices, []

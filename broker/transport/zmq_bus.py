@@ -2,7 +2,6 @@
 
 import secrets
 import time
-from collections.abc import Sized
 from contextlib import ExitStack, suppress
 from math import ceil
 
@@ -13,19 +12,17 @@ from agents.process.driver import socket_options
 from agents.process.scheduling import smallest_crowd
 from broker.roster import Order
 from broker.transport.bus import Notice
-from broker.transport.exchange import GATHER_S
-from broker.transport.publishers import outlet_count, share_out
+from broker.transport.publishers import publisher_count, share_out
 from broker.transport.supervisor import Supervisor
 from topologies.topology import Topology
 
 _QUIET_MS = 50
+_GATHER_S = 0.002
 _FRAMES_PER_POLL = 5000
 _DONT_WAIT = int(zmq.DONTWAIT)
 
 
 class ZmqBus:
-    awaited: Sized = ()
-
     def __init__(self, topology: Topology) -> None:
         with ExitStack() as cleanup:
             self._context = zmq.Context()
@@ -37,12 +34,16 @@ class ZmqBus:
             # Without a ZAP handler a socket admits anyone, so this one is bound first.
             self._gate = self._bind(zmq.REP, "inproc://zeromq.zap.01", guarded=False)
             agents = len(topology.user_names) + len(topology.station_names)
-            self._downs = [self._bind(zmq.XPUB, self._address(f"d{number}")) for number in range(outlet_count(agents))]
+            self._publishers = [
+                self._bind(zmq.XPUB, self._address(f"d{number}")) for number in range(publisher_count(agents))
+            ]
             self._up = self._bind(zmq.PULL, self._address("up"))
-            self._sends = [super(zmq.Socket, down).send for down in self._downs]  # the wrapper costs as much again
+            self._sends = [
+                super(zmq.Socket, publisher).send for publisher in self._publishers
+            ]  # the wrapper costs as much again
             self._crowd = smallest_crowd()
             bus = {
-                "down": [down.get_string(zmq.LAST_ENDPOINT) for down in self._downs],
+                "down": [publisher.get_string(zmq.LAST_ENDPOINT) for publisher in self._publishers],
                 "up": self._up.get_string(zmq.LAST_ENDPOINT),
                 "options": socket_options(self._secret),
                 "period_s": topology.run.iteration_ms / 1e3 if topology.run.clock == "realtime" else None,
@@ -59,16 +60,21 @@ class ZmqBus:
                 for frame in share:
                     send(frame)
 
-    def next_frame(self) -> bytes | None:
-        if len(self.awaited) >= self._crowd:
+    def next_frame(self, awaited: int) -> bytes | None:
+        if awaited >= self._crowd:
             try:
                 return self._up.recv(_DONT_WAIT)
             except zmq.Again:
-                time.sleep(GATHER_S)
+                time.sleep(_GATHER_S)
         try:
             return self._up.recv()
         except zmq.Again:
             return None
+
+    def let_answers_gather(self, awaited: int, at_most_s: float) -> None:
+        """Taking a crowd's answers in bunches leaves the processor to the agents."""
+        if awaited >= self._crowd:
+            time.sleep(min(_GATHER_S, at_most_s))
 
     def poll(self, timeout_s: float) -> tuple[list[bytes], list[Notice]]:
         supervisor = self._supervisor
@@ -81,9 +87,9 @@ class ZmqBus:
             notices += supervisor.notices()
         while self._gate in ready and _readable(self._gate):
             self._admit_or_refuse(self._gate.recv_multipart())
-        for down in self._downs:
-            while down in ready and _readable(down):
-                if (event := down.recv()).startswith(b"\1" + wire.OWN_TOPIC_PREFIX):
+        for publisher in self._publishers:
+            while publisher in ready and _readable(publisher):
+                if (event := publisher.recv()).startswith(b"\1" + wire.OWN_TOPIC_PREFIX):
                     notices.append(("subscribed", int.from_bytes(event[2:]), None))
         frames: list[bytes] = []
         if self._up in ready:

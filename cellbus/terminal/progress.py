@@ -12,8 +12,8 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from agents.wire import CLASS_NAMES
-from broker.core import Broker
+from agents.messages import CLASS_NAMES
+from broker.emulation import Emulation
 from cellbus import words
 from cellbus.analysis.measurements import IterationRow
 from cellbus.analysis.observer import Observation
@@ -85,21 +85,21 @@ class RunProgress(Monitor):
         if self._screen.terminal:
             self._screen.draw(lambda: _bar("Starting agents", ready, agents))
 
-    def iterated(self, seen: Observation, row: IterationRow, broker: Broker) -> None:
+    def iterated(self, seen: Observation, row: IterationRow, emulation: Emulation) -> None:
         if self._watch and row.equilibrium_error is not None:
             self._errors = [*self._errors[-49:], row.equilibrium_error]
         if self._watch:
-            self._screen.draw(lambda: self._dashboard(seen, row, broker))
+            self._screen.draw(lambda: self._dashboard(seen, row, emulation))
         elif self._screen.terminal:
             self._screen.draw(lambda: _status(row))
 
-    def _dashboard(self, seen: Observation, row: IterationRow, broker: Broker) -> RenderableType:
-        topology, on_air, ledger = broker.topology, seen.state.on_air, broker.ledger
+    def _dashboard(self, seen: Observation, row: IterationRow, emulation: Emulation) -> RenderableType:
+        topology, on_air, ledger = emulation.topology, seen.state.on_air, emulation.ledger
         active = np.flatnonzero(on_air.power_w)
         shown = active
         if len(active) > _WATCHED_USERS:
-            shown = active[np.argsort((seen.sinr / broker.target_sinr)[active], kind="stable")[:_WATCHED_USERS]]
-        standing = words.standings(seen.sinr, broker.target_sinr)
+            shown = active[np.argsort((seen.sinr / emulation.target_sinr)[active], kind="stable")[:_WATCHED_USERS]]
+        standing = words.standings(seen.sinr, emulation.target_sinr)
         users = [
             [
                 topology.user_names[user],

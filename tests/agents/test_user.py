@@ -1,6 +1,7 @@
 """One user, with its messages scripted by hand."""
 
 import math
+import zlib
 
 import msgpack
 import pytest
@@ -9,22 +10,24 @@ from hypothesis import strategies as st
 
 import cellbus
 from agents import wire
+from agents.messages import KINDS, Broadcast, OnAir, Pilot, Tick, Transmit
+from agents.policies.player import Player
 from agents.user import User
 from tests.helpers import line
 
 GAIN = 1e-9
 
 
-def new_user(delayed=True, **game):
-    user = User(cellbus.build(line(game={"start_power_w": 0.01} | game)).settings[0], 0, 8, None, delayed)
-    user.handle_all([(wire.PILOT, (0, 1), (GAIN, GAIN))])
+def new_user(quantise_db=None, **game):
+    user = User(Player(cellbus.build(line(game={"start_power_w": 0.01} | game)).settings[0]), 0, 8, quantise_db)
+    user.handle_all([Pilot((0, 1), (GAIN, GAIN))])
     return user
 
 
 def tick(user, iteration, *readings):
-    messages = [*((wire.BROADCAST, *reading) for reading in readings), (wire.TICK, iteration)]
+    messages = [*(Broadcast(*reading) for reading in readings), Tick(iteration)]
     ((transmission, _, _),) = user.handle_all(messages)
-    return transmission[1], transmission[3]
+    return transmission.power_w, transmission.station
 
 
 def response(others_w):
@@ -66,11 +69,11 @@ def test_a_forgotten_station_is_left_though_it_was_the_best():
 def test_a_new_pilot_keeps_the_readings_of_the_stations_still_heard():
     user = new_user(bounds="clip")
     tick(user, 1, (0, 1, 1e-10 + GAIN * 0.01), (1, 1, 4e-10 + GAIN * 0.01))
-    user.handle_all([(wire.PILOT, (1,), (2 * GAIN,))])
+    user.handle_all([Pilot((1,), (2 * GAIN,))])
     assert tick(user, 2) == (response(4e-10 / 2), 1)
 
 
-def test_a_copy_that_comes_after_its_station_was_forgotten_is_matched_with_its_plain_round():
+def test_a_copy_that_comes_after_its_station_was_forgotten_is_matched_with_its_iteration():
     user = new_user(station_timeout=1)
     tick(user, 1, (0, 1, 1e-10 + GAIN * 0.01), (1, 1, 5e-10))
     tick(user, 2, (1, 2, 5e-10))
@@ -79,41 +82,13 @@ def test_a_copy_that_comes_after_its_station_was_forgotten_is_matched_with_its_p
 
 def test_a_late_user_is_told_what_was_on_the_air():
     user = new_user()
-    first = [(wire.BROADCAST, 0, 1, 5e-10), (wire.TICK, 1), (wire.ON_AIR, 2, 0.01)]
+    first = [Broadcast(0, 1, 5e-10), Tick(1), OnAir(2, 0.01)]
     user.handle_all(first)
     assert tick(user, 2, (0, 2, 1e-10 + GAIN * 0.01))[0] == response(1e-10)
 
 
-SUMS = st.sampled_from([1e-13, 1e-10, 2e-10, 5e-9])
-ODDITIES = st.none() | st.sampled_from(
-    ["lost", "late", "twice", "terms", "hold", "pause", "pilot", "on_air", "overtaken", "remove", "early"]
-)
-
-
-@given(st.lists(st.tuples(SUMS, SUMS, ODDITIES), min_size=1, max_size=12), st.sampled_from([0, 3]), st.booleans())
-def test_the_short_cut_for_a_plain_round_changes_no_decision(rounds, margin_db, delayed):
-    quick, thorough = (new_user(delayed, station_timeout=2, handover_margin_db=margin_db) for _ in range(2))
-    iteration = 0
-    for first_w, second_w, oddity in rounds:
-        iteration += 3 if oddity == "pause" else 1
-        first, second = (wire.BROADCAST, 0, iteration, first_w), (wire.BROADCAST, 1, iteration, second_w)
-        broadcasts = {
-            "lost": [second],
-            "late": [(wire.BROADCAST, 0, iteration - 1, first_w), second],
-            "twice": [second, second],
-            "terms": [(*first, 2, 1e-4), (*second, 2, 1e-4)],
-        }.get(oddity, [first, second])
-        before = {
-            "hold": [(wire.HOLD, iteration)],
-            "pilot": [(wire.PILOT, (0, 1), (GAIN * iteration, GAIN))],
-            "on_air": [(wire.ON_AIR, iteration, 0.02)],
-            "overtaken": [(wire.ON_AIR, iteration + 1, 0.02)],
-            "early": [first, second, (wire.HOLD, 0)],
-            "remove": [(wire.REMOVE, 0)],
-        }.get(oddity)
-        for messages in filter(None, (before, [*broadcasts, (wire.TICK, iteration)])):
-            assert quick.handle_all(messages) == thorough._play(messages)
-            assert quick.informed_to == thorough.informed_to
+def with_checksum(payload):
+    return payload + zlib.crc32(payload).to_bytes(4, "little")
 
 
 VALUES = st.recursive(
@@ -123,25 +98,29 @@ VALUES = st.recursive(
 
 
 @given(st.binary(max_size=60) | VALUES.map(msgpack.packb), st.booleans())
-def test_the_decoder_returns_a_known_message_or_refuses(payload, with_checksum):
+def test_the_decoder_returns_a_known_message_or_refuses(payload, intact):
     try:
-        message = wire.decode(payload + (wire.crc32(payload).to_bytes(4, "little") if with_checksum else b""))
+        message = wire.decode(with_checksum(payload) if intact else payload)
     except wire.MalformedError:
         return
-    assert len(message) - 1 in map(len, wire.KINDS[message[0]].layouts)
+    assert type(message) in KINDS
 
 
-@pytest.mark.parametrize(
-    "message", [(0, 1, 2, math.nan), (0, 1, 2), (99,), (True, 1, 2, 3.0), (wire.PILOT, (1,), ("x",))]
-)
+@pytest.mark.parametrize("message", [(0, 1, 2, math.nan), (0, 1, 2), (99,), (True, 1, 2, 3.0), (12, (1,), ("x",))])
 def test_the_decoder_refuses(message):
     with pytest.raises(wire.MalformedError):
-        wire.decode(wire.encode(message))
+        wire.decode(with_checksum(msgpack.packb(message)))
+
+
+def test_the_bytes_of_a_message_are_its_kind_its_fields_and_a_checksum():
+    assert wire.encode(Broadcast(1, 2, 3e-10)) == with_checksum(msgpack.packb([0, 1, 2, 3e-10]))
+    assert wire.encode(Broadcast(1, 2, -95, 4, 0.0)) == with_checksum(msgpack.packb([0, 1, 2, -95, 4, 0.0]))
+    assert wire.encode(Transmit(0.5, 9600.0, 0)) == with_checksum(msgpack.packb([10, 0.5, 9600.0, 0]))
 
 
 def test_every_single_bit_flip_is_caught():
-    body = wire.encode((wire.BROADCAST, 1, 2, 3e-10))
-    assert wire.decode(body) == (wire.BROADCAST, 1, 2, 3e-10)
+    body = wire.encode(Broadcast(1, 2, 3e-10))
+    assert wire.decode(body) == Broadcast(1, 2, 3e-10)
     for bit in range(8 * len(body)):
         with pytest.raises(wire.MalformedError):
             wire.decode((int.from_bytes(body) ^ 1 << bit).to_bytes(len(body)))

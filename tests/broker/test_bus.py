@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import cellbus
 from agents import wire
-from broker.transport import publishers as outlets
+from broker.transport import publishers
 from broker.transport.memory_bus import MemoryBus
 from tests.helpers import (
     LAUNCH,
@@ -87,8 +87,8 @@ def test_one_trace_on_every_transport():
 
 
 @pytest.mark.parametrize("transport", ["ipc", "tcp"])
-def test_several_outlets_give_the_same_record(transport, monkeypatch):
-    monkeypatch.setattr(outlets, "_AGENTS_PER_OUTLET", 4)
+def test_several_publishers_give_the_same_record(transport, monkeypatch):
+    monkeypatch.setattr(publishers, "_AGENTS_PER_PUBLISHER", 4)
     faults = [
         {"kind": "loss", "probability": 0.3, "start": 3, "stop": 6},
         {"kind": "crash", "agents": ["u2", "bs1"], "start": 8, "stop": 10},
@@ -99,10 +99,10 @@ def test_several_outlets_give_the_same_record(transport, monkeypatch):
 
 
 @given(st.integers(1, 20_000), st.integers(1, 2**24 - 1))
-def test_a_frame_for_one_process_takes_the_outlet_that_it_listens_to(agents, process):
-    count, own, shared = outlets.outlet_count(agents), wire.own_topic(process), wire.EVERY_USER
-    expected = [[own, shared] if outlet == process % count else [shared] for outlet in range(count)]
-    assert outlets.share_out([own, shared], count) == expected
+def test_a_frame_for_one_process_takes_the_publisher_that_it_listens_to(agents, process):
+    count, own, shared = publishers.publisher_count(agents), wire.own_topic(process), wire.EVERY_USER
+    expected = [[own, shared] if publisher == process % count else [shared] for publisher in range(count)]
+    assert publishers.share_out([own, shared], count) == expected
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems keep their default scheduling")
@@ -110,8 +110,8 @@ def test_a_frame_for_one_process_takes_the_outlet_that_it_listens_to(agents, pro
 def test_zeromq_threads_wait_their_turn_only_in_a_crowd(users, waiting):
     cores, policies = os.sched_getaffinity(0), []
 
-    def look(iteration, broker):
-        agent = psutil.Process(broker.roster.pids[0])
+    def look(iteration, emulation):
+        agent = psutil.Process(emulation.pids[0])
         policies[:] = [os.sched_getscheduler(agent.pid), *(os.sched_getscheduler(it.id) for it in agent.threads())]
 
     os.sched_setaffinity(0, {min(cores)})
@@ -152,7 +152,7 @@ def send_to_broker(address, frames):
 
 
 def test_malformed_frames_are_counted_and_skipped():
-    def inject(iteration, broker):
+    def inject(iteration, emulation):
         if iteration == 2:
             (folder,) = Path(tempfile.gettempdir()).glob("cellbus-*")
             assert stat.S_IMODE(folder.stat().st_mode) == 0o700
@@ -172,7 +172,7 @@ def test_tcp_is_loopback_only_and_admits_no_stranger(credentials):
 
     others = listeners()
 
-    def knock(iteration, broker):
+    def knock(iteration, emulation):
         if iteration == 2:
             assert [address.ip for address in listeners() - others] == ["127.0.0.1"] * 2
             for address in listeners() - others:
@@ -209,8 +209,8 @@ def test_runs_at_once_do_not_meet():
 def test_join_leave_and_move_start_and_end_real_processes():
     alive = {}
 
-    def look(iteration, broker):
-        pids = broker.roster.pids
+    def look(iteration, emulation):
+        pids = emulation.pids
         alive[iteration] = pids[3] is not None and psutil.pid_exists(pids[3])
         if iteration == 45:
             psutil.wait_procs([psutil.Process(pid) for pid in pids[:1] if psutil.pid_exists(pid)], 30)

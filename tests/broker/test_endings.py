@@ -143,13 +143,14 @@ def test_a_low_soft_limit_is_raised():
 
 @pytest.mark.parametrize("clock", ["lockstep", "realtime"])
 def test_agents_are_dismissed_in_batches_and_each_is_counted(monkeypatch, clock):
-    retire, awaited = Roster.retire, []
+    withdraw, awaited = Roster.withdraw, []
 
-    def noting_retire(roster, agent):
-        retire(roster, agent)
-        awaited.append(len(roster.owing))
+    def noting_withdraw(roster, agent):
+        process = withdraw(roster, agent)
+        awaited.append(roster.awaited_count)
+        return process
 
-    monkeypatch.setattr(Roster, "retire", noting_retire)
+    monkeypatch.setattr(Roster, "withdraw", noting_withdraw)
     monkeypatch.setattr(clocks, "_DISMISSED_AT_ONCE", 3)
     result = run(two_cells(run={"clock": clock, "iterations": 4}, **PAUSED), "ipc")
     assert awaited == [1, 2, 3, 1, 2, 3, 1]

@@ -164,8 +164,8 @@ def test_link_faults_reach_reports_and_orders():
 def test_a_station_is_killed_and_restarted(hears):
     pids = {}
 
-    def look(iteration, broker):
-        pids[iteration] = broker.roster.pids[5]
+    def look(iteration, emulation):
+        pids[iteration] = emulation.pids[5]
         if iteration == 60:
             wait_until(lambda: not psutil.pid_exists(pids[2]), "the station to die")
 
@@ -193,9 +193,9 @@ def test_a_crashed_user_is_off_the_air_and_comes_back_without_its_state():
 
 
 def test_a_paused_user_is_stopped_and_transmits_on():
-    def look(iteration, broker):
+    def look(iteration, emulation):
         if iteration == 10:
-            wait_until(lambda: psutil.Process(broker.roster.pids[0]).status() == psutil.STATUS_STOPPED, "SIGSTOP")
+            wait_until(lambda: psutil.Process(emulation.pids[0]).status() == psutil.STATUS_STOPPED, "SIGSTOP")
 
     result = run_watched(two_cells(faults=[{"kind": "pause", "agents": ["u1"], "start": 4, "stop": 40}]), look)
     assert set(result.trace.power_w[2:39, 0]) == {result.trace.power_w[2, 0]}

@@ -16,7 +16,6 @@ class Briefings:
         self._profiles = {profile: profile.as_dict() for profile in topology.profiles}
         delay_ms = sum(it.longest_delay_ms(topology) for it in topology.faults if isinstance(it, LinkFault))
         self._history = min(ceil(delay_ms / run.iteration_ms), topology.last_iteration) + _HISTORY_MARGIN[run.clock]
-        self._delayed = delay_ms > 0
         self._timeout = min(profile.station_timeout for profile in topology.profiles)
         # Three chances to be heard within each timeout.
         self._repeat = max(self._timeout // 3, 1)
@@ -24,34 +23,33 @@ class Briefings:
         self._rest = topology.admission.rest_iterations or (2 if prompt else max(self._timeout, 2))
         self._rule = asdict(topology.admission_rule) if topology.admission_rule else {}
 
-    def user(self, index: int, first_station: int) -> Briefing:
+    def user(self, user: int, first_station: int) -> Briefing:
         return {
             "role": self._topology.signalling.mode,
-            "index": index,
-            "profiles": [self._profiles[self._topology.settings[index]]],
+            "index": user,
+            "profiles": [self._profiles[self._topology.settings[user]]],
             "station": first_station,
-            "history": self._history,
-            "delayed": self._delayed,
+            "longest_delay": self._history,
             "quantise_db": self._topology.signalling.quantise_db,
             "retry": max(self._repeat, 2),
         }
 
-    def station(self, index: int) -> Briefing:
+    def station(self, station: int) -> Briefing:
         topology, signalling = self._topology, self._topology.signalling
         central = signalling.mode == "central"
         counts_users = any(profile.price_rule == "users" for profile in topology.profiles)
+        broadcasts = {
+            "with_price_terms": counts_users or topology.admission.price_step is not None,
+            "quantise_db": signalling.quantise_db,
+            "trigger_db": signalling.trigger_db,
+            "keep_alive": self._repeat,
+        }
         return {
             "role": "station",
-            "index": index,
-            "publishing": {
-                "enabled": not central,
-                "with_price_terms": counts_users or topology.admission.price_step is not None,
-                "quantise_db": signalling.quantise_db,
-                "trigger_db": signalling.trigger_db,
-                "keep_alive": self._repeat,
-            },
+            "index": station,
+            "broadcasts": {} if central else broadcasts,
             "admission": {} if central else self._rule,
-            "council": {
+            "admission_timing": {
                 "stations": len(topology.station_names),
                 "rest": self._rest,
                 "timeout": self._timeout,

@@ -1,0 +1,60 @@
+"""What a user has sent: enough of its past to find its own signal in a sum that comes late."""
+
+from agents.messages import Gain, OnAir
+
+Gains = dict[int, float]
+"""By station."""
+
+
+class History:
+    def __init__(self, power_w: float, length: int) -> None:
+        self._length = length
+        self._iteration = 0
+        self._joined = 1
+        """The user was off the air before this iteration."""
+        self._on_air_w = power_w
+        self._corrected_to = 0
+        self._past: dict[int, tuple[float, Gains]] = {}  # iteration -> the power on the air, and the gains
+        self._told: dict[int, dict[int, float]] = {}  # station -> iteration -> gain, in unicast mode
+
+    def received_w(self, station: int, iteration: int, gains: Gains) -> float | None:
+        """What the station received from this user in that iteration. None if the user cannot tell."""
+        if station not in gains:
+            return None
+        if iteration < self._joined:
+            return 0.0
+        if iteration > self._iteration:
+            power_w, gain = self._on_air_w, gains[station]
+        elif iteration in self._past:
+            power_w, gains_then = self._past[iteration]
+            gain = gains_then.get(station) or gains[station]
+        else:
+            return None
+        return power_w * (self._told[station].get(iteration, gain) if self._told else gain)
+
+    def advance(self, iteration: int, gains: Gains) -> None:
+        """Iterations that the user has missed, in a pause or before a late start, were like this one."""
+        if self._length:
+            oldest = iteration - self._length + 1
+            for passed in range(max(self._iteration + 1, self._joined, oldest), iteration + 1):
+                self._past[passed] = (self._on_air_w, gains)
+            while self._past and (first := next(iter(self._past))) < oldest:
+                del self._past[first]
+        self._iteration = iteration
+
+    def note_decision(self, power_w: float) -> None:
+        if self._corrected_to <= self._iteration:  # else it is already too late for the next iteration
+            self._on_air_w = power_w
+
+    def correct(self, on_air: OnAir) -> None:
+        self._corrected_to, self._on_air_w = on_air.iteration, on_air.power_w
+        if not self._iteration:
+            self._joined = on_air.iteration
+
+    def note_gain(self, message: Gain) -> bool:
+        """Return whether it is that station's newest."""
+        told = self._told.setdefault(message.station, {})
+        told[message.iteration] = message.gain
+        if len(told) > self._length + 1:
+            del told[min(told)]
+        return message.iteration == max(told)

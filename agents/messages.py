@@ -1,0 +1,184 @@
+"""Every message, by class. On the wire each is an array: its kind's number, then these fields in order."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+SIGNALLING, AIR, CONTROL = range(3)
+CLASS_NAMES = ("signalling", "air", "control")
+NOBODY = -1
+
+Message = tuple[Any, ...]
+"""Any of the types below."""
+_Type = TypeVar("_Type", bound=type[Message])
+
+
+class Kind(NamedTuple):
+    number: int
+    name: str
+    message_class: int
+
+
+KINDS: dict[type[Message], Kind] = {}
+
+
+def _kind(number: int, name: str, message_class: int) -> Callable[[_Type], _Type]:
+    def register(message_type: _Type) -> _Type:
+        KINDS[message_type] = Kind(number, name, message_class)
+        return message_type
+
+    return register
+
+
+class Outgoing(NamedTuple):
+    """With neither number, the message is for the broker itself or for all who listen to the sender."""
+
+    message: Message
+    user: int = NOBODY
+    """The user at one end of the link."""
+    station: int = NOBODY
+    """The station that relays it to or from the controller."""
+
+
+# Signalling: what a real network would have to send.
+
+
+@_kind(0, "broadcast", SIGNALLING)
+class Broadcast(NamedTuple):
+    station: int
+    iteration: int
+    sum: float | int
+    """Watts, or the quantiser's steps."""
+    users: int | None = None
+    """This and the surcharge are sent only where a price depends on them."""
+    surcharge: float | None = None
+
+
+@_kind(1, "gain", SIGNALLING)
+class Gain(NamedTuple):
+    station: int
+    iteration: int
+    gain: float
+
+
+@_kind(2, "status", SIGNALLING)
+class Status(NamedTuple):
+    station: int
+    iteration: int
+    steps: int
+    price_level: int
+    user_to_remove: int
+    at_rest: bool
+    worst_sinr_ratio: float
+    worst_user: int
+
+
+@_kind(3, "remove", SIGNALLING)
+class Remove(NamedTuple):
+    station: int
+
+
+@_kind(4, "report", SIGNALLING)
+class Report(NamedTuple):
+    user: int
+    iteration: int
+    station: int
+    gains: Sequence[float]
+
+
+@_kind(5, "allocation", SIGNALLING)
+class Allocation(NamedTuple):
+    iteration: int
+    report_iteration: int
+    power_w: float
+    rate_bps: float
+    station: int
+    wants_ack: bool
+
+
+@_kind(6, "ack", SIGNALLING)
+class Ack(NamedTuple):
+    user: int
+    allocation_iteration: int
+
+
+# Air: what stands in for physics.
+
+
+@_kind(10, "transmit", AIR)
+class Transmit(NamedTuple):
+    power_w: float
+    """0 is off."""
+    rate_bps: float
+    station: int
+
+
+@_kind(11, "antenna", AIR)
+class Antenna(NamedTuple):
+    iteration: int
+    sum_w: float
+    users: int
+
+
+@_kind(12, "pilot", AIR)
+class Pilot(NamedTuple):
+    stations: Sequence[int]
+    gains: Sequence[float]
+
+
+@_kind(13, "on_air", AIR)
+class OnAir(NamedTuple):
+    iteration: int
+    power_w: float
+
+
+@_kind(14, "sounding", AIR)
+class Sounding(NamedTuple):
+    users: Sequence[int]
+    gains: Sequence[float]
+
+
+@_kind(15, "served", AIR)
+class Served(NamedTuple):
+    users: Sequence[int]
+    sinr_ratios: Sequence[float]
+    """SINR / target."""
+
+
+@_kind(16, "census", AIR)
+class Census(NamedTuple):
+    users: Sequence[int]
+
+
+# Control: what runs the emulation.
+
+
+@_kind(20, "hello", CONTROL)
+class Hello(NamedTuple):
+    pass
+
+
+@_kind(21, "tick", CONTROL)
+class Tick(NamedTuple):
+    iteration: int
+
+
+@_kind(22, "hold", CONTROL)
+class Hold(NamedTuple):
+    iteration: int
+    """The one to sit out."""
+
+
+@_kind(23, "done", CONTROL)
+class Done(NamedTuple):
+    surcharge: float
+
+
+@_kind(24, "stop", CONTROL)
+class Stop(NamedTuple):
+    pass
+
+
+@_kind(25, "goodbye", CONTROL)
+class Goodbye(NamedTuple):
+    latency_bins: Sequence[int]
+    latency_counts: Sequence[int]

@@ -1,0 +1,53 @@
+"""Keeps what is on the air, and tells each station what its antenna receives of it."""
+
+import numpy as np
+
+from agents.messages import Antenna, Served, Transmit
+from broker.air.medium import Reception, Transmitters
+from broker.faults.base import ReadingFault
+from broker.roster.outbox import Outbox
+from broker.roster.processes import Roster
+from broker.timeline import Timeline
+from topologies.arrays import Floats, Mask
+
+
+class Antennas:
+    def __init__(self, timeline: Timeline, roster: Roster, outbox: Outbox, target_sinr: Floats) -> None:
+        self._timeline, self._roster, self._outbox, self._target_sinr = timeline, roster, outbox, target_sinr
+        self._radio = timeline.topology.radio
+        self.on_air = Transmitters.off(timeline.users)
+        self._reception: Reception | None = None
+
+    def transmit(self, user: int, message: Transmit) -> None:
+        on_air, self._reception = self.on_air, None
+        on_air.power_w[user], on_air.rate_bps[user], on_air.station[user] = message
+
+    def keep_only(self, users: Mask) -> None:
+        """Switch the others off. The gains may have changed too."""
+        self.on_air.power_w[~users] = 0.0
+        self._reception = None
+
+    def reception(self) -> Reception:
+        if self._reception is None:
+            self._reception = Reception(self._timeline.channel.gains, self.on_air.power_w, self._radio.noise_w)
+        return self._reception
+
+    def measure(self, iteration: int) -> None:
+        timeline, sums_w = self._timeline, self.reception().sums_w
+        for fault, site in timeline.active(ReadingFault, iteration):
+            sums_w = fault.misread(sums_w, site)
+        stations = np.flatnonzero(self._roster.running[timeline.station_agents])
+        if timeline.topology.admission_rule and timeline.controller is None:
+            self._tell_served(stations.tolist())
+        agents, users_on_air = timeline.agent_of(stations).tolist(), int(np.count_nonzero(self.on_air.power_w))
+        for agent, sum_w in zip(agents, sums_w[stations].tolist(), strict=True):
+            self._outbox.tell(agent, Antenna(iteration, sum_w, users_on_air))
+        self._roster.expect_answers(agents)
+
+    def _tell_served(self, stations: list[int]) -> None:
+        timeline, on_air = self._timeline, self.on_air
+        sinr = self.reception().sinr(on_air, self._radio, self._roster.listening[timeline.station_agents])
+        ratios, on = sinr / self._target_sinr, on_air.power_w > 0
+        for station in stations:
+            users = np.flatnonzero(on & (on_air.station == station))
+            self._outbox.tell(timeline.agent_of(station), Served(users.tolist(), ratios[users].tolist()))

@@ -1,0 +1,82 @@
+"""A network on the bus: it is started, stepped an iteration at a time, and finished."""
+
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+
+from agents.process.histogram import Histogram
+from broker.clocks import CLOCKS, Lockstep
+from broker.core import Broker
+from broker.ledger import Ledger
+from broker.roster.processes import Roster
+from broker.signalling.journal import Journal, JournalSink
+from broker.snapshot import Snapshot
+from broker.timeline import Timeline
+from broker.transport.bus import Bus
+from broker.transport.exchange import Exchange
+from broker.transport.memory_bus import MemoryBus
+from broker.transport.zmq_bus import ZmqBus
+from topologies.arrays import Floats
+from topologies.topology import Topology
+
+
+class Emulation:
+    """This is all that `cellbus` sees of a running broker."""
+
+    _clock: Lockstep
+
+    def __init__(self, topology: Topology, target_sinr: Floats, journal_sink: JournalSink | None = None) -> None:
+        self.topology, self.target_sinr = topology, target_sinr
+        self.timeline, self.ledger = Timeline(topology), Ledger()
+        self.overruns = 0
+        """The iterations that the realtime clock could not keep to."""
+        self._roster = Roster(self.timeline.names)
+        journal = Journal(topology, self.timeline.names, journal_sink) if journal_sink else None
+        self._broker = Broker(self.timeline, self._roster, self.ledger, journal, target_sinr)
+        self._cleanup = ExitStack()
+
+    @property
+    def iteration(self) -> int:
+        return self._broker.iteration
+
+    @property
+    def pids(self) -> list[int | None]:
+        """Of each agent's latest process."""
+        return self._roster.pids
+
+    @property
+    def removed(self) -> list[int]:
+        return self._broker.removed
+
+    @property
+    def latencies(self) -> Histogram:
+        return self._broker.latencies
+
+    def start(self, interrupted: Callable[[], bool], show_start: Callable[[int, int], None]) -> None:
+        """Return once every agent listens. Until then `show_start` is told how many do, and of how many."""
+        broker, roster, run = self._broker, self._roster, self.topology.run
+
+        def waiting() -> None:
+            if not broker.iteration:
+                agents = int(roster.alive.sum())
+                show_start(agents - roster.awaited_count, agents)
+
+        bus: Bus = MemoryBus(self.topology) if run.transport == "memory" else ZmqBus(self.topology)
+        self._cleanup.enter_context(closing(bus))
+        exchange = Exchange(broker, roster, bus, run, interrupted, waiting)
+        self._clock = CLOCKS[run.clock](broker, exchange, roster, self.timeline)
+        self._clock.start()
+
+    def step(self, meanwhile: Callable[[], None]) -> Snapshot:
+        """`meanwhile` is called once, while the users decide."""
+        self._clock.iterate(self.iteration + 1, meanwhile)
+        self.overruns = self._clock.overruns
+        return self._broker.snapshot()
+
+    def finish(self) -> None:
+        """Dismiss the agents, and fail unless the books balance."""
+        self._clock.finish()
+        self._broker.close_books()
+
+    def close(self) -> None:
+        """End every process, however far the run came."""
+        self._cleanup.close()

@@ -1,0 +1,49 @@
+"""The frames that wait for the bus. Each is entered in its receivers' accounts."""
+
+import numpy as np
+
+from agents import wire
+from agents.messages import KINDS, SIGNALLING, Message
+from broker.ledger import Ledger
+from broker.roster.accounts import CORRUPTED, Accounts
+from broker.roster.processes import Roster
+from topologies.arrays import Ints
+
+
+class Outbox:
+    def __init__(self, roster: Roster, accounts: Accounts, ledger: Ledger) -> None:
+        self._topics, self._accounts, self._ledger = roster.topics, accounts, ledger
+        self._frames: list[bytes] = []
+        self.now_s = 0.0
+        """The time that the broker's own messages bear."""
+
+    def take(self) -> list[bytes]:
+        frames, self._frames = self._frames, []
+        return frames
+
+    def tell(self, agent: int, message: Message) -> None:
+        self._publish(self._topics[agent], agent, 1, message)
+
+    def tell_all(self, topic: bytes, subscribers: Ints, message: Message) -> None:
+        self._publish(topic, subscribers, len(subscribers), message)
+
+    def pass_on_shared(self, topic: bytes, subscribers: Ints, frame: bytes) -> None:
+        """Signalling, which the ledger has already. The frame lacks its topic."""
+        self._accounts.note_sent(subscribers, SIGNALLING)
+        self._frames.append(topic + frame)
+
+    def pass_on(self, receivers: Ints, frames: list[bytes], corrupted: Ints) -> None:
+        """A frame for each receiver. Each one's go out together, so that it wakes once for them."""
+        self._accounts.note_sent(receivers, SIGNALLING)
+        self._accounts.note_sent(corrupted, CORRUPTED)
+        order = np.argsort(receivers, kind="stable")
+        self._frames += [
+            self._topics[agent] + frames[at]
+            for agent, at in zip(receivers[order].tolist(), order.tolist(), strict=True)
+        ]
+
+    def _publish(self, topic: bytes, agents: int | Ints, count: int, message: Message) -> None:
+        body, message_class = wire.encode(message), KINDS[type(message)].message_class
+        self._accounts.note_sent(agents, message_class)
+        self._ledger.send(message_class, len(body), count)
+        self._frames.append(topic + wire.DOWN.pack(message_class, self.now_s) + body)

@@ -1,0 +1,76 @@
+"""Who a signalling message is for."""
+
+import numpy as np
+
+from agents.messages import KINDS, NOBODY, Ack, Broadcast, Report, Status
+from broker.faults.base import Copies
+from broker.roster.processes import Roster
+from broker.signalling.queue import SentMessage
+from broker.timeline import Timeline
+from topologies import draws
+from topologies.arrays import Ints, Mask
+
+_BROADCAST, _STATUS = KINDS[Broadcast], KINDS[Status]
+_TO_CONTROLLER = (KINDS[Report], KINDS[Ack])
+
+
+def is_for_many(message: SentMessage) -> bool:
+    return message.user == message.station == NOBODY
+
+
+class Addressing:
+    def __init__(self, timeline: Timeline, roster: Roster) -> None:
+        self._timeline, self._roster = timeline, roster
+        self._subscriptions = np.zeros_like(timeline.hears)
+        self._audiences: list[Ints] = []
+        self._topic_fits: list[bool] = []
+        self._salt = draws.keys(timeline.topology.run.seed, "message")
+
+    def subscribe(self, user: int, stations: Mask) -> None:
+        self._subscriptions[user] = stations
+
+    def refresh(self) -> None:
+        """After a change in who listens, or in whom a user hears."""
+        roster, users = self._roster, self._timeline.users
+        audience = self._timeline.hears & roster.listening[:users, None]
+        self._audiences = [np.flatnonzero(column) for column in audience.T]
+        reached = self._subscriptions & roster.alive[:users, None]
+        self._topic_fits = ((reached == audience) & ~(reached & roster.paused[:users, None])).all(axis=0).tolist()
+
+    def may_share(self, message: SentMessage) -> bool:
+        """A station's own topic serves only if exactly its audience would read what is published there."""
+        return message.kind is _BROADCAST and self._topic_fits[self._timeline.station_of(message.sender)]
+
+    def audience(self, message: SentMessage) -> Ints:
+        """The agents that a message for many goes to."""
+        timeline = self._timeline
+        if message.kind is not _STATUS:
+            return self._audiences[timeline.station_of(message.sender)]
+        stations = timeline.agent_of(np.flatnonzero(self._roster.listening[timeline.station_agents]))
+        return stations[np.not_equal(stations, message.sender)]
+
+    def copies(self, messages: list[SentMessage], iteration: int) -> Copies:
+        """A row for each message and receiver. The messages for many come last."""
+        single = [self._receiver(message) for message in messages if not is_for_many(message)]
+        many = [self.audience(message) for message in messages[len(single) :]]
+        receiver = np.concatenate((np.array(single, np.int64), *many))
+        message = np.repeat(np.arange(len(messages)), [1] * len(single) + [len(it) for it in many])
+        sender, kind, user, relay, size_bytes = np.array(
+            [(it.sender, it.kind.number, it.user, it.station, len(it.body)) for it in messages]
+        ).T
+        identity = draws.refine(self._salt, (iteration << 40) + (kind << 32) + sender)
+        return Copies(
+            message=message,
+            receiver=receiver,
+            station=np.where(relay < 0, self._timeline.station_of(sender), relay)[message],
+            peer=np.where(user[message] < 0, receiver, user[message]),
+            size_bytes=size_bytes[message],
+            identity=draws.refine(identity[message], receiver),
+            delay_ms=np.zeros(len(message)),
+            dropped=np.zeros(len(message), bool),
+            corrupted=np.zeros(len(message), bool),
+            duplicate=np.zeros(len(message), bool),
+        )
+
+    def _receiver(self, message: SentMessage) -> int | None:
+        return self._timeline.controller if message.kind in _TO_CONTROLLER else message.user

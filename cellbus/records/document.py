@@ -1,0 +1,101 @@
+"""Composes `result.json` from what a run has left."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from agents.process.histogram import Histogram
+from broker.air.medium import Transmitters
+from broker.emulation import Emulation
+from cellbus import __version__
+from cellbus.analysis.measurements import Measurements
+from cellbus.analysis.observer import Observer
+from cellbus.analysis.players import Players
+from cellbus.records.results import RECORD_FORMAT, user_entries
+
+_OVERLOADED_FROM = 0.01
+
+
+class Timing:
+    """The wall-clock time of a run's start, iterations and end."""
+
+    def __init__(self) -> None:
+        self._durations = Histogram()
+        self._startup_s = self._mark_s = self._ended_s = 0.0
+
+    def note_start(self, began_s: float) -> None:
+        self._mark_s = time.perf_counter()
+        self._startup_s = self._mark_s - began_s
+
+    def note_iteration(self) -> None:
+        previous_s, self._mark_s = self._mark_s, time.perf_counter()
+        self._durations.add(1e3 * (self._mark_s - previous_s))
+
+    def note_end(self) -> None:
+        self._ended_s = self._mark_s
+
+    def summary(self) -> dict[str, float | None]:
+        return {
+            "startup_s": self._startup_s,
+            "iteration_ms_median": self._durations.quantile_ms(0.5),
+            "shutdown_s": time.perf_counter() - self._ended_s if self._ended_s else None,
+        }
+
+
+def result_document(
+    status: str,
+    error: str | None,
+    emulation: Emulation,
+    players: Players,
+    observer: Observer,
+    measurements: Measurements,
+    timing: Timing,
+) -> dict[str, Any]:
+    topology, timeline, ledger, last = emulation.topology, emulation.timeline, emulation.ledger, measurements.last
+    users, pids = timeline.users, emulation.pids
+    on_air = last.state.on_air if last else Transmitters.off(users)
+    price = players.prices(on_air, timeline.channel.gains, last.state.surcharge if last else 0.0)
+    entries = user_entries(topology, on_air, last.sinr if last else np.zeros(users), players.target_sinr, price)
+    iterations = last.state.iteration if last else 0
+    return {
+        "format": RECORD_FORMAT,
+        "cellbus": __version__,
+        "name": topology.name,
+        "status": status,
+        "error": error,
+        "warnings": measurements.caveats() + _warnings(iterations, emulation.overruns, observer.policy_error),
+        "iterations": iterations,
+        **measurements.summary(),
+        "users": [{"name": entry["name"], "pid": pid} | entry for entry, pid in zip(entries, pids, strict=False)],
+        "stations": [
+            {"name": name, "pid": pids[agent], "active": bool(last and last.state.listening[agent])}
+            for agent, name in enumerate(topology.station_names, timeline.agent_of(0))
+        ],
+        "controller": None if timeline.controller is None else {"pid": pids[timeline.controller]},
+        "removed": [topology.user_names[user] for user in emulation.removed],
+        "messages": ledger.summary(ledger.in_flight()),
+        "malformed_frames": ledger.malformed,
+        "timing": timing.summary(),
+        "realtime": _realtime(emulation) if topology.run.clock == "realtime" else None,
+    }
+
+
+def _realtime(emulation: Emulation) -> dict[str, Any]:
+    return {
+        "latency_ms_median": emulation.latencies.quantile_ms(0.5),
+        "latency_ms_p99": emulation.latencies.quantile_ms(0.99),
+        "overruns": emulation.overruns,
+    }
+
+
+def _warnings(iterations: int, overruns: int, policy_error: str | None) -> list[str]:
+    warnings = []
+    if iterations and overruns > _OVERLOADED_FROM * iterations:
+        warnings.append(
+            f"This machine did not keep up: {overruns} of {iterations} iterations overran, so the "
+            "results show its load as well as the algorithm. Raise run.iteration_ms, or use lockstep."
+        )
+    if policy_error:
+        warnings.append(f"The policy failed on the true interference of {policy_error}")
+    return warnings
