@@ -12,20 +12,24 @@ import signal
 import sys
 import time
 import traceback
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import Any, NoReturn
 
 import msgpack
 
-from agents.own_code import PolicyError
+from agents.own_code import Code, PolicyError
+from agents.own_code.preloading import preload
+from agents.own_code.reads import reads_noted
 from agents.process import scheduling
 from agents.process.driver import serve
 from agents.process.node import Node
+from agents.settings import Settings
 
-STACKS_FILE = "stacks.log"
+STACKS_FILE, READS_FILE = "stacks.log", "reads.log"
 _PR_SET_PDEATHSIG = 1
 _TERM_GRACE_S = 0.5
 _ORDER_BYTES = 1 << 15  # some fifty spawns
+_HUNG_UP = getattr(select, "POLLRDHUP", 0)  # told at once, before the orders that are still unread
 _SIGKILL = int(signal.SIGKILL)
 if sys.platform == "linux":
     _prctl = ctypes.CDLL(None).prctl
@@ -36,23 +40,25 @@ def error_file(folder: str, process: int) -> str:
 
 
 class Nursery:
-    def __init__(self, line: int, folder: str, launcher: int) -> None:
-        self._line, self._folder, self._launcher = line, folder, launcher
+    def __init__(self, line: int, folder: str, parent: int) -> None:
+        self._line, self._folder, self._parent = line, folder, parent
         self._pid = os.getpid()
         self._pids: dict[int, int] = {}  # process -> pid, until it is reaped, so never a reused pid
         self._processes: dict[int, int] = {}
+        self._with_own_code: set[int] = set()  # each leads a process group, with all that its code starts
+        self._reads: set[str] = set()
         self._bus: dict[str, Any] = {}
         self._cores = scheduling.cores()
 
     def run(self) -> None:
         orders = msgpack.Unpacker(max_buffer_size=0)
         poller = select.poll()
-        poller.register(self._line, select.POLLIN)
+        poller.register(self._line, select.POLLIN | _HUNG_UP)
         # A fork of the launcher can hold the line open after the launcher's death.
-        while os.getppid() == self._launcher:
+        while os.getppid() == self._parent:
             notices: list[tuple[str, int, Any]] = []
-            if poller.poll(50):
-                if not (data := os.read(self._line, _ORDER_BYTES)):
+            for _, events in poller.poll(50):
+                if events & _HUNG_UP or not (data := os.read(self._line, _ORDER_BYTES)):
                     return
                 orders.feed(data)
                 notices = self._obey(list(orders))
@@ -74,6 +80,10 @@ class Nursery:
 
     def _obey(self, orders: list[list[Any]]) -> list[tuple[str, int, Any]]:
         """All that can be done beforehand is: each page that is written between two forks must be copied."""
+        for order in orders:
+            for code in _own_code(order[3]) if order[0] == "spawn" else ():
+                self._with_own_code.add(order[1])
+                preload(code)
         gc.freeze()  # keeps the children's collectors off the shared pages
         notices: list[tuple[str, int, Any]] = []
         for order in orders:
@@ -85,11 +95,14 @@ class Nursery:
                     notices.append(("refused", process, error.strerror))
                     continue
                 self._pids[process], self._processes[pid] = pid, process
+                if process in self._with_own_code:
+                    with suppress(OSError):  # the agent does so too, since either may be first
+                        os.setpgid(pid, pid)
                 notices.append(("born", process, pid))
             elif verb == "bus":
                 self._bus = order[1]
             elif process in self._pids:
-                os.kill(self._pids[process], order[2])
+                self._signal(process, order[2])
         return notices
 
     def _become_agent(self, process: int, topics: list[bytes], briefing: dict[str, Any]) -> NoReturn:
@@ -98,14 +111,23 @@ class Nursery:
             if sys.platform == "linux":
                 _prctl(_PR_SET_PDEATHSIG, _SIGKILL)  # ends even a stopped agent if the nursery is killed
                 scheduling.keep_to(self._cores[(self._pid + process) % len(self._cores)])
+            if has_own_code := process in self._with_own_code:
+                os.setpgid(0, 0)
             if os.getppid() == self._pid:
-                serve(Node(process, briefing), process, topics, self._bus)
+                with reads_noted(self._note_read) if has_own_code else nullcontext():
+                    serve(Node(process, briefing), process, topics, self._bus)
         except BaseException as error:
             text = str(error) if isinstance(error, PolicyError) else traceback.format_exc()
             with open(error_file(self._folder, process), "w", encoding="utf-8") as file:
                 file.write(text)
         finally:
             os._exit(1)
+
+    def _note_read(self, path: str) -> None:
+        if path not in self._reads:
+            self._reads.add(path)
+            with open(os.path.join(self._folder, READS_FILE), "ab") as file:
+                file.write(os.fsencode(path) + b"\0")
 
     def _reap(self) -> list[tuple[int, int]]:
         ended = []
@@ -115,17 +137,30 @@ class Nursery:
                 break
             if pid in self._processes:
                 process = self._processes.pop(pid)
+                if process in self._with_own_code:
+                    self._signal(process, signal.SIGKILL)  # what it has left running
                 del self._pids[process]
                 ended.append((process, os.waitstatus_to_exitcode(status)))
         return ended
 
     def _signal_all(self, number: int) -> None:
-        for pid in self._pids.values():
-            os.kill(pid, number)
+        for process in self._pids:
+            self._signal(process, number)
+
+    def _signal(self, process: int, number: int) -> None:
+        whole_group = process in self._with_own_code and number != signal.SIGUSR1
+        with suppress(ProcessLookupError, PermissionError):
+            (os.killpg if whole_group else os.kill)(self._pids[process], number)
 
 
-def main(line: int, folder: str, launcher: int) -> NoReturn:
-    nursery = Nursery(line, folder, launcher)
+def _own_code(briefing: dict[str, Any]) -> list[Code]:
+    users = (Settings(**profile) for profile in briefing.get("profiles", ()) if profile["policy_source"] is not None)
+    codes = [*map(Code.of, users), *(Code(*data) for data in briefing.get("codes", ()))]
+    return [code for code in codes if code.source is not None]
+
+
+def main(line: int, folder: str, parent: int) -> NoReturn:
+    nursery = Nursery(line, folder, parent)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     for number in (signal.SIGCHLD, signal.SIGTERM):  # the launcher may have ignored them
         signal.signal(number, signal.SIG_DFL)

@@ -7,14 +7,18 @@ import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import msgpack
 
 import agents
-from agents.process.nursery import STACKS_FILE, error_file
+from agents.own_code.reads import note_read
+from agents.process.nursery import READS_FILE, STACKS_FILE, error_file
+from agents.process.warm import PID_BYTES
 from broker.errors import RunError
 from broker.roster import Order
 from broker.transport.bus import Notice
@@ -22,20 +26,20 @@ from broker.transport.bus import Notice
 # An ipc path holds 103 bytes on macOS; the folder's and the sockets' names take the rest.
 _LONGEST_TMPDIR = 70
 _END_WITHIN_S = 60
-_STACK_WITHIN_S = 1.0
+_STACK_WITHIN_S = _PARENT_ENDS_WITHIN_S = 1.0
 
 
 class Supervisor:
     def __init__(self) -> None:
         short_enough = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_TMPDIR
         self.folder = tempfile.mkdtemp(prefix="cellbus-", dir=None if short_enough else "/tmp")
+        self._interpreter: subprocess.Popen[bytes] | None = None
         try:
-            self.line, theirs = socket.socketpair()
-            with theirs:
-                self._nursery = start_python("agents.process.nursery", theirs.fileno(), self.folder, os.getpid())
+            self.line, self._pid = (_warm_parents and _warm_parents[-1].fork(self.folder)) or self._start_cold()
         except BaseException:
             shutil.rmtree(self.folder, ignore_errors=True)
             raise
+        self._agents: dict[int, int] = {}  # process -> pid
         self.line.setblocking(False)
         self.unsent = bytearray()
         self._notices = msgpack.Unpacker(use_list=False)
@@ -53,8 +57,14 @@ class Supervisor:
             with suppress(ConnectionError):
                 while data := self.line.recv(1 << 16):
                     self._notices.feed(data)
-            raise RunError(f"the agents' parent process (pid {self._nursery.pid}) has died, and they with it")
-        return list(self._notices)
+            raise RunError(f"the agents' parent process (pid {self._pid}) has died, and they with it")
+        notices = list(self._notices)
+        for what, process, detail in notices:
+            if what == "born":
+                self._agents[process] = detail
+            else:
+                self._agents.pop(process, None)
+        return notices
 
     def last_words(self, process: int, still_alive: bool) -> str:
         stacks, error = Path(self.folder, STACKS_FILE), Path(error_file(self.folder, process))
@@ -70,16 +80,85 @@ class Supervisor:
 
     def close(self) -> None:
         with suppress(OSError):
-            self.line.shutdown(socket.SHUT_RDWR)
-        self.line.close()
-        self._nursery.send_signal(signal.SIGCONT)
-        with suppress(subprocess.TimeoutExpired):
-            self._nursery.wait(_END_WITHIN_S)
-        if self._nursery.returncode != 0:
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(self._nursery.pid, signal.SIGKILL)
-            self._nursery.wait()
+            for path in Path(self.folder, READS_FILE).read_bytes().split(b"\0")[:-1]:
+                note_read(os.fsdecode(path))
+        tidy = False
+        with self.line, suppress(OSError):  # the nursery ends its agents, removes the folder and lets go of the line
+            self.line.settimeout(_END_WITHIN_S)
+            self.line.shutdown(socket.SHUT_WR)
+            os.kill(self._pid, signal.SIGCONT)
+            with suppress(ConnectionResetError):
+                while self.line.recv(1 << 16):
+                    pass
+            tidy = not os.path.exists(self.folder)
+        if not tidy:
+            for group in (self._pid, *self._agents.values()):
+                with suppress(ProcessLookupError, PermissionError):
+                    os.killpg(group, signal.SIGKILL)
+        if self._interpreter:
+            self._interpreter.wait()
         shutil.rmtree(self.folder, ignore_errors=True)
+
+    def _start_cold(self) -> tuple[socket.socket, int]:
+        line, theirs = socket.socketpair()
+        with theirs:
+            self._interpreter = start_python("agents.process.nursery", theirs.fileno(), self.folder, os.getpid())
+        return line, self._interpreter.pid
+
+
+class _WarmParent:
+    """The launcher's hold on `agents.process.warm`, which is started when a run first needs it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._running: tuple[socket.socket, subprocess.Popen[bytes]] | None = None
+        self._surroundings: object = None
+
+    def fork(self, folder: str) -> tuple[socket.socket, int] | None:
+        """A nursery's line and pid, or None where the run must start an interpreter of its own."""
+        surroundings = os.getcwd(), list(sys.path), dict(os.environ)
+        with self._lock:
+            if self._running and self._running[1].poll() is not None:
+                self.end()
+            if not self._running:
+                requests, theirs = socket.socketpair(type=socket.SOCK_DGRAM)
+                with theirs:
+                    self._running = requests, start_python("agents.process.warm", theirs.fileno(), os.getpid())
+                self._surroundings = surroundings
+            if surroundings != self._surroundings:
+                return None
+            line, theirs = socket.socketpair()
+            with suppress(OSError):
+                with theirs:
+                    socket.send_fds(self._running[0], [os.fsencode(folder)], [theirs.fileno()])
+                line.settimeout(_END_WITHIN_S)
+                if pid := line.recv(PID_BYTES):
+                    return line, int.from_bytes(pid)
+            line.close()
+            return None
+
+    def end(self) -> None:
+        if self._running:
+            (requests, process), self._running = self._running, None
+            with requests, suppress(OSError, subprocess.TimeoutExpired):
+                requests.send(b"end")
+                process.wait(_PARENT_ENDS_WITHIN_S)
+            process.kill()  # a nursery that outlives it ends its own run
+            process.wait()
+
+
+_warm_parents: list[_WarmParent] = []
+
+
+@contextmanager
+def warm_nurseries() -> Iterator[None]:
+    """For a process that does many runs. Within the block one idle process stays between them, to fork nurseries."""
+    _warm_parents.append(parent := _WarmParent())
+    try:
+        yield
+    finally:
+        _warm_parents.remove(parent)
+        parent.end()
 
 
 def start_python(module: str, descriptor: int, *arguments: str | int) -> "subprocess.Popen[bytes]":
