@@ -1,11 +1,12 @@
 """Every key of a topology file. The reference page and the JSON Schema are generated from this."""
 
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from topologies.format.limits import MAX_ITERATIONS, MAX_USERS
+from topologies.radio.models import MODELS
 
 FORMAT = 1
 
@@ -42,6 +43,12 @@ Point = Annotated[
     Field(min_length=2, max_length=2),
 ]
 Gains = list[Annotated[float, Field(ge=0, le=1)]]
+LEAST_HEIGHT_M, MAX_HEIGHT_M = 0.1, 1e4
+Height = Annotated[float, Field(ge=LEAST_HEIGHT_M, le=MAX_HEIGHT_M)]
+if TYPE_CHECKING:
+    ModelName = str
+else:
+    ModelName = Literal["power_law", *MODELS]
 
 
 class Table(BaseModel):
@@ -71,11 +78,26 @@ class Radio(Table):
     bandwidth_hz: float = key(1e6, "W.", ge=1, le=1e13)
     noise_w: float = key(5e-15, "Noise power at each station.", ge=1e-30, le=1e3)
     noise_dbm: float | None = key(None, "`noise_w` in dBm.", ge=-270, le=60)
+    model: ModelName = key("power_law", "The path loss: `path_gain` over a power of distance, or a 3GPP model.")
     path_gain: float = key(0.097, "gain = `path_gain` / distance ^ `path_loss_exponent`.", ge=1e-20, le=1e6)
     path_gain_db: float | None = key(None, "`path_gain` in dB.", ge=-200, le=60)
     path_loss_exponent: float = key(4.0, "See `path_gain`.", ge=0, le=10)
     min_distance_m: float = key(1.0, "Shorter distances count as this.", ge=1e-3, le=1e6)
-    shadowing_db: float = key(0.0, "Standard deviation of log-normal shadowing, fixed per link.", ge=0, le=30)
+    frequency_ghz: float | None = key(None, "3GPP: the carrier. Default: 3.5.", ge=0.01, le=1000)
+    los: Literal["random", "always", "never"] | None = key(None, "3GPP: line of sight. Default: `random`.")
+    indoor_share: Probability | None = key(None, "3GPP: the chance that a user is indoors. Default: 0.")
+    station_height_m: Height | None = key(None, "3GPP. Default: the model's.")
+    user_height_m: Height | None = key(None, "3GPP: for all users. Default: 1.5 above the user's floor.")
+    downtilt_deg: float | None = key(None, "3GPP: the tilt of a sector's antenna. Default: 12.", ge=-60, le=60)
+    building_height_m: float | None = key(None, "`rma` only. Default: 5.", ge=1, le=1000)
+    street_width_m: float | None = key(None, "`rma` only. Default: 20.", ge=1, le=1000)
+    shadowing_db: float | None = key(
+        None, "Standard deviation of log-normal shadowing. Default: 0, or a 3GPP model's own.", ge=0, le=30
+    )
+    min_coupling_loss_db: float | None = key(None, "No link loses less, fast fading aside.", ge=0, le=300)
+    gains_step_ms: float | None = key(
+        None, "How long each step of a gain file's third axis lasts. Default: one iteration.", ge=1e-3, le=1e9
+    )
     fading: Literal["none", "rayleigh"] = key("none", "Fast fading, independent per link.")
     doppler_hz: float = key(1.0, "The largest Doppler shift of the fading. 0 freezes it.", ge=0, le=1e5)
 
@@ -140,12 +162,23 @@ class Service(Table):
 
 class Mobility(Table):
     model: Literal["none", "random_waypoint"] = key(
-        "none", "Moves each user that has no waypoints and no `move` event."
+        "none", "Moves each user that has no waypoints, trace or `move` event."
     )
     speed_mps: Speed = key(1.4, "Also the default for users with waypoints.")
     pause_s: float = key(0.0, "The wait at each random waypoint.", ge=0, le=1e6)
     area_m: list[Point] | None = key(
         None, "Two opposite corners. Default: the box around all positions.", min_length=2, max_length=2
+    )
+    trace_file: str | None = key(None, "SUMO floating car data, ns-2 or CSV. Its nodes become users.")
+    trace_start_s: float | None = key(None, "The trace's time at iteration 1. Default: its first.", ge=-1e11, le=1e11)
+    trace_stop_s: float | None = key(None, "Leave out the trace after this time.", ge=-1e11, le=1e11)
+    trace_columns: dict[Literal["time", "id", "x", "y", "lon", "lat"], str] | None = key(
+        None, "Which columns of a CSV trace hold `time`, `id`, and `x` and `y` or `lon` and `lat`."
+    )
+    trace_unit: Literal["m", "deg"] | None = key(None, "Of the coordinates. Default: as the file shows.")
+    trace_origin_m: Point | None = key(None, "The point of the trace that lies at [0, 0] of the network.")
+    trace_gap_s: float | None = key(
+        None, "A node is absent between two samples farther apart than this. Default: as the file shows.", gt=0, le=1e11
     )
 
 
@@ -157,6 +190,10 @@ class Layout(Table):
     users: Annotated[int, Field(ge=0, le=MAX_USERS), WHOLE] = key(
         0, "This many users, placed from the seed, uniformly in the stations' hexagons."
     )
+    min_user_distance_m: float | None = key(None, "Place none of those nearer to its station.", ge=0, le=1e6)
+    sectors: Annotated[Literal[1, 3], WHOLE] | None = key(None, "3 makes three of each station that has no azimuth.")
+    wrap_around: bool | None = key(None, "Surround the `hex_rings` with copies, so that no cell is at an edge.")
+    wrap_shift_m: Point | None = key(None, "Wrap-around for listed stations: the shift to one of the six copies.")
     stations_file: str | None = key(None, "Stations from a file, relative to this one.")
     users_file: str | None = key(None, "Users from a file.")
     stations_csv: str | None = key(None, "Another name for `stations_file`.")
@@ -180,6 +217,8 @@ class Layout(Table):
 class Station(Table):
     name: Name | None = key(None, "Default: `bs1`, `bs2`, ...")
     position_m: Point | None = key(None, "[x, y].")
+    azimuth_deg: float | None = key(None, "Makes it a sector. Clockwise from north, which is +y.", ge=-360, le=360)
+    height_m: Height | None = key(None, "Default: `radio.station_height_m`.")
 
 
 class User(Table):

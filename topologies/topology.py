@@ -9,7 +9,7 @@ import numpy as np
 from agents.admission import AdmissionRule
 from agents.settings import Settings
 from topologies import schema
-from topologies.arrays import Floats
+from topologies.arrays import Floats, Ints
 from topologies.format.document import Document
 from topologies.format.population import Source
 from topologies.radio.tracks import Tracks
@@ -62,6 +62,17 @@ class Topology:
         return {name: at for at, name in enumerate(self.user_names)}
 
     @cached_property
+    def station_sites(self) -> Ints:
+        """A number for each station; those with the same share their shadowing and line of sight.
+
+        Under the power law only sectors share a site, and in the 3GPP models all stations at one position.
+        """
+        shares = np.isfinite(self.station_azimuths_deg) | (self.radio.model != "power_law")
+        places = (tuple(point) if shares[at] else at for at, point in enumerate(self.station_positions_m.tolist()))
+        numbers: dict[object, int] = {}
+        return np.array([numbers.setdefault(place, len(numbers)) for place in places])
+
+    @cached_property
     def profiles(self) -> list[Settings]:
         return list(dict.fromkeys(self.settings))
 
@@ -94,19 +105,23 @@ class Topology:
         if self.tracks:
             users = [self.user_index[name] for name in self.tracks.names]
             for node, joins, leaves in zip(*self.tracks.visits(self.run.iteration_ms / 1e3), strict=True):
-                changes += [(int(at), users[node], at == joins) for at in (float(joins), leaves) if 1 < at < np.inf]
-        return sorted(((at, user, bool(joins)) for at, user, joins in changes), key=lambda change: change[0])
+                changes += [(int(at), users[node], bool(at < leaves)) for at in (joins, leaves) if 1 < at < np.inf]
+        return sorted(changes, key=lambda change: change[0])
 
     @cached_property
-    def most_users_present(self) -> int:
-        """In any one iteration of the run."""
+    def head_counts(self) -> list[int]:
+        """How many users are present at first, and after each iteration of the run in which some come or go."""
         first_change = {user: joins for _, user, joins in reversed(self.presence_changes)}
         present = len(self.user_names) - sum(first_change.values())
         present_in = {1: present}
         for at, _, joins in self.presence_changes:
             if at <= self.last_iteration:
                 present = present_in[at] = present + (1 if joins else -1)
-        return max(present_in.values())
+        return list(present_in.values())
+
+    @property
+    def most_users_present(self) -> int:
+        return max(self.head_counts)
 
     @cached_property
     def admission_rule(self) -> AdmissionRule | None:

@@ -1,5 +1,8 @@
 """The ready-made topologies, and new files to start from."""
 
+import filecmp
+import os
+import tomllib
 from pathlib import Path
 
 import topologies
@@ -20,10 +23,16 @@ def write_new(file: Path, like: str | None, overwrite: bool) -> None:
     if like is not None and like not in shipped:
         raise BadInputError(f"--from {like}: no such ready-made topology; {nearest(like, shipped)}")
     source = shipped[like] if like else Path(topologies.__file__).parent / "format/template.txt"
-    try:
-        with file.open("wb" if overwrite else "xb") as new:
-            new.write(source.read_bytes())
-    except FileExistsError:
-        raise BadInputError(f"{file} already exists; choose another name, or add --overwrite") from None
-    except OSError as error:
-        raise BadInputError(f"{file}: cannot write it ({error.strerror}); choose another place") from None
+    contents = {file: source.read_bytes()}
+    if trace := tomllib.loads(source.read_text("utf-8")).get("mobility", {}).get("trace_file"):
+        original, copy = source.with_name(trace), file.parent / trace
+        if not (os.path.isfile(copy) and filecmp.cmp(copy, original, shallow=False)):
+            contents[copy] = original.read_bytes()
+    for path in contents:
+        if os.path.lexists(path) and not overwrite:
+            raise BadInputError(f"{path} already exists; choose another name or folder, or add --overwrite")
+    for path, content in contents.items():
+        try:
+            path.write_bytes(content)
+        except OSError as error:
+            raise BadInputError(f"{path}: cannot write it ({error.strerror}); choose another place") from None

@@ -7,17 +7,12 @@ from agents.settings import Settings
 from topologies import schema
 from topologies.format import schedule
 from topologies.format.document import Document
-from topologies.format.limits import (
-    MAX_EVENTS,
-    MAX_FADING_LINKS,
-    MAX_FAULTS,
-    MAX_PRICE_STEPS,
-    MAX_STATIONS,
-    MAX_USERS,
-)
+from topologies.format.limits import MAX_EVENTS, MAX_FAULTS, MAX_PRICE_STEPS, MAX_STATIONS, MAX_USERS, check_counts
 from topologies.format.population import Population, populate
 from topologies.format.problems import BadInputError, Problems, nearest, show
 from topologies.format.profiles import Profiler
+from topologies.format.scene import antennas, checks
+from topologies.format.scene.traced import add_traced_users
 from topologies.format.validation import AnyTable, Complain, under, validate
 from topologies.schema import DECIBEL_KEYS, FORMAT, LISTS, SECTIONS, FaultSpec, Game
 from topologies.topology import Topology
@@ -47,6 +42,8 @@ class _Loader:
                 f"{problems.label}: format = {head.format}: this cellbus reads format {FORMAT}; upgrade cellbus"
             )
         run, radio = self._section("run", schema.Run), self._section("radio", schema.Radio)
+        if radio.model == "power_law" and radio.shadowing_db is None:
+            radio = radio.model_copy(update={"shadowing_db": 0.0})
         game, admission = self._section("game", Game), self._section("admission", schema.Admission)
         signalling, service = self._section("signalling", schema.Signalling), self._section("service", schema.Service)
         mobility, layout = self._section("mobility", schema.Mobility), self._section("layout", schema.Layout)
@@ -56,9 +53,27 @@ class _Loader:
         users = [self._member(schema.User, "users", at, raw) for at, raw in enumerate(raw_users)]
         sound_layout = not any(": layout." in problem for problem in problems.found)
         events, faults = self._events(), self._faults()
-        population = populate(stations, users, layout, run.seed, self._document.folder, problems, sound_layout)
+        population = populate(
+            stations,
+            users,
+            layout,
+            run.seed,
+            self._document.folder,
+            problems,
+            sound_layout,
+            antennas=radio.model != "power_law" or layout.sectors == 3,
+            traced=mobility.trace_file is not None,
+        )
+        antennas.mount_antennas(population, stations, layout, problems)
+        wrap_shift_m = antennas.wrap_shift_m(layout, problems)
+        tracks, trace_iterations = add_traced_users(population, self._document, run, mobility, layout, problems)
+        check_counts(len(population.stations.names), len(population.users.names), problems)
+        run = checks.lasting(run, trace_iterations or checks.played_iterations(population, run, radio), problems)
+        traced = set(tracks.names if tracks else ())
         if layout.gains_file is None and not any("gains" in raw for raw in raw_users):
-            self._require_positions({"stations": raw_stations, "users": raw_users})
+            self._require_positions("stations", raw_stations, set())
+            if tracks or mobility.trace_file is None:
+                self._require_positions("users", raw_users, traced)
 
         profiler = Profiler(radio, admission, len(population.stations.names), self._document.folder, problems)
         settings, user_keys = self._personalise(game, raw_users, population, profiler)
@@ -66,13 +81,13 @@ class _Loader:
             if walk := user.model_dump(include={"waypoints_m", "speed_mps"}, exclude_none=True):
                 user_keys[at] = user_keys[at] | walk
         walkers = {population.users.names[at] for at, user in enumerate(users) if user.waypoints_m}
-        schedule.check_events(events, population, walkers, problems)
+        schedule.check_events(events, population, walkers, traced, problems)
         schedule.check_faults(faults, population, problems)
         schedule.note_unreached(list(events.values()), list(faults.values()), run, problems)
-        self._check_channel(run, radio, bool(walkers), mobility, population)
+        checks.check_channel(radio, mobility, layout, bool(walkers), population, problems)
         self._check_admission(admission, min((own.price for own in settings), default=game.price))
         problems.raise_if_any()
-        return Topology(
+        topology = Topology(
             name=head.name or "".join(filter(str.isprintable, self._document.default_name)).strip()[:200] or "topology",
             station_names=population.stations.names,
             station_positions_m=population.stations.positions_m,
@@ -95,7 +110,12 @@ class _Loader:
             sources=population.sources,
             station_azimuths_deg=population.stations.azimuths_deg,
             station_heights_m=population.stations.heights_m,
+            wrap_shift_m=wrap_shift_m,
+            gain_steps=population.gain_steps,
+            tracks=tracks,
         )
+        topology.notes.extend(checks.channel_notes(topology))
+        return topology
 
     def _section(self, name: str, model: type[AnyTable]) -> AnyTable:
         raw = self._document.tables.get(name, {})
@@ -143,11 +163,14 @@ class _Loader:
                     self._problems.found += error.problems
         return faults
 
-    def _require_positions(self, lists: dict[str, list[dict[str, Any]]]) -> None:
-        for kind, entries in lists.items():
-            for at, raw in enumerate(entries):
-                if "position_m" not in raw:
-                    self._problems.add(f"{kind}[{at}].position_m", "is missing; add position_m = [x, y]")
+    def _require_positions(self, kind: str, entries: list[dict[str, Any]], traced: set[str]) -> None:
+        fix = "add position_m = [x, y]" + (", or give it the name of a node of the trace" if traced else "")
+        for at, raw in enumerate(entries):
+            if str(raw.get("name")) in traced:
+                if "waypoints_m" in raw:
+                    self._problems.add(f"{kind}[{at}].waypoints_m", "this user follows the trace; remove them")
+            elif "position_m" not in raw:
+                self._problems.add(f"{kind}[{at}].position_m", f"is missing; {fix}")
 
     def _personalise(
         self, game: Game, raw_users: list[dict[str, Any]], population: Population, profiler: Profiler
@@ -174,28 +197,6 @@ class _Loader:
             self._problems.found.append(f"{place}, column {show(key)}: {show(value)}: {advice}")
 
         return complain
-
-    def _check_channel(
-        self,
-        run: schema.Run,
-        radio: schema.Radio,
-        walkers: bool,
-        mobility: schema.Mobility,
-        population: Population,
-    ) -> None:
-        problems, roaming = self._problems, mobility.model != "none"
-        links = len(population.users.names) * len(population.stations.names)
-        if radio.fading != "none" and links > MAX_FADING_LINKS:
-            advice = f"{links:,} links are over the limit of {MAX_FADING_LINKS:,} with fading; use fewer"
-            problems.add("radio.fading", advice, radio.fading)
-        if population.gains is not None and (walkers or roaming):
-            problems.add("mobility", "movement needs positions, and this network is given by gains; drop one")
-        if mobility.area_m and min(abs(a - b) for a, b in zip(*mobility.area_m, strict=True)) < 1:
-            problems.add("mobility.area_m", "make it at least 1 m wide and high", mobility.area_m)
-        if run.iterations is None and (roaming or (radio.fading != "none" and radio.doppler_hz)):
-            problems.notes.append(
-                "The channel never stops changing, so the run cannot converge. Set run.iterations for a fixed length."
-            )
 
     def _check_admission(self, admission: schema.Admission, lowest_price: float) -> None:
         if admission.price_step is None:

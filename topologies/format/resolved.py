@@ -8,6 +8,7 @@ import tomli_w
 
 from topologies.arrays import Floats
 from topologies.format.own_code import keep_own_code
+from topologies.importers.traces.stored import TRACKS_FILE, tracks_as_bytes
 from topologies.schema import FORMAT, SECTIONS
 from topologies.topology import Topology
 
@@ -17,18 +18,32 @@ _INLINE_LINKS = 50_000
 
 
 def resolved_files(topology: Topology) -> dict[str, bytes]:
-    """`topology.toml`, and beside it the policies' files and a large gain matrix."""
+    """`topology.toml`, and beside it the policies' files, a trace and a large gain array."""
     files: dict[str, bytes] = {}
     tables: dict[str, Any] = {"format": FORMAT, "name": topology.name}
     for section in SECTIONS:
         if section != "layout":
             tables[section] = getattr(topology, section).model_dump(exclude_none=True)
-    tables["stations"] = _members(topology.station_names, topology.station_positions_m)
-    users = tables["users"] = _members(topology.user_names, topology.user_positions_m)
+    tables["stations"] = _members(
+        topology.station_names,
+        position_m=topology.station_positions_m,
+        azimuth_deg=topology.station_azimuths_deg,
+        height_m=topology.station_heights_m,
+    )
+    users = tables["users"] = _members(topology.user_names, position_m=topology.user_positions_m)
     for user, keys in zip(users, topology.user_keys, strict=True):
         user.update(keys)
-    if topology.gains is not None and topology.gains.size > _INLINE_LINKS:
-        np.save(buffer := io.BytesIO(), topology.gains)
+    if topology.wrap_shift_m:
+        tables["layout"] = {"wrap_shift_m": topology.wrap_shift_m}
+    if topology.tracks:
+        files[TRACKS_FILE] = tracks_as_bytes(topology.tracks)
+        others = {key: value for key, value in tables["mobility"].items() if not key.startswith("trace_")}
+        tables["mobility"] = others | {"trace_file": TRACKS_FILE}
+        for name in topology.tracks.names:
+            del users[topology.user_index[name]]["position_m"]
+    if topology.gain_steps is not None or (topology.gains is not None and topology.gains.size > _INLINE_LINKS):
+        gains = topology.gains if topology.gain_steps is None else topology.gain_steps
+        np.save(buffer := io.BytesIO(), np.ascontiguousarray(gains))
         files[GAINS_FILE], tables["layout"] = buffer.getvalue(), {"gains_file": GAINS_FILE}
     elif topology.gains is not None:
         for user, gains in zip(users, topology.gains.tolist(), strict=True):
@@ -42,9 +57,11 @@ def resolved_files(topology: Topology) -> dict[str, bytes]:
     return {TOPOLOGY_FILE: tomli_w.dumps(tables).encode(), **files}
 
 
-def _members(names: list[str], positions_m: Floats) -> list[dict[str, Any]]:
-    placed = np.isfinite(positions_m[:, 0]).tolist()
-    return [
-        {"name": name, "position_m": position} if known else {"name": name}
-        for name, position, known in zip(names, positions_m.tolist(), placed, strict=True)
-    ]
+def _members(names: list[str], **columns: Floats) -> list[dict[str, Any]]:
+    """NaN stands for a key that is not set."""
+    members: list[dict[str, Any]] = [{"name": name} for name in names]
+    for key, column in columns.items():
+        known = np.isfinite(column.reshape(len(names), -1)[:, 0])
+        for at, value in zip(np.flatnonzero(known).tolist(), column[known].tolist(), strict=True):
+            members[at][key] = value
+    return members

@@ -7,13 +7,17 @@ from topologies.format.problems import Problems, nearest, show
 from topologies.schema import Event, FaultSpec, Run
 
 
-def check_events(events: dict[int, Event], population: Population, walkers: set[str], problems: Problems) -> None:
+def check_events(
+    events: dict[int, Event], population: Population, walkers: set[str], traced: set[str], problems: Problems
+) -> None:
     users = set(population.users.names)
     presence: dict[str, Event] = {}
     for at, event in sorted(events.items(), key=lambda item: item[1].at):
         place = f"events[{at}]"
         if event.user not in users and population.complete:
             problems.add(f"{place}.user", _nobody(event.user, "user", population.users.names, problems), event.user)
+        if event.user in traced:
+            problems.add(f"{place}.user", "comes, goes and moves as the trace says; remove the event", event.user)
         _check_destination(event, place, population, walkers, problems)
         if event.kind == "move":
             continue
@@ -35,6 +39,8 @@ def _check_destination(event: Event, place: str, population: Population, walkers
         problems.add(f"{place}.{right}", "a leave takes none; remove it", destination)
     elif event.user in walkers:
         problems.add(f"{place}.{right}", f"{event.user} follows waypoints; use those or events", destination)
+    elif population.gain_steps is not None:
+        problems.add(f"{place}.gains", "the gain file gives the gains at every time; change them there", destination)
     elif right == "gains" and len(destination) != len(population.stations.names):
         problems.add(f"{place}.gains", f"give {len(population.stations.names)}, one a station", destination)
 

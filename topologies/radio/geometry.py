@@ -1,4 +1,6 @@
-"""Hexagonal layouts, and latitude and longitude on a local plane."""
+"""Hexagonal layouts, wrap-around, and latitude and longitude on a local plane."""
+
+import itertools
 
 import numpy as np
 
@@ -20,14 +22,40 @@ def hex_stations(rings: int, spacing_m: float) -> Floats:
     return np.round(_as_xy(np.array(points) * spacing_m), 9) + 0.0  # adding 0.0 turns -0.0 into 0.0
 
 
-def scatter_users(stations_m: Floats, count: int, spacing_m: float, seed: int) -> Floats:
-    """Uniform over the stations' hexagons. More users leave the earlier ones where they were."""
-    cell, third, along, across = (
-        draws.uniform(draws.keys(seed, "placement", part, np.arange(count))) for part in range(4)
-    )
-    # A hexagon is three rhombi, each spanned by two corners 120 degrees apart.
-    corner = spacing_m / np.sqrt(3) * np.exp(1j * (np.pi / 6 + 2 * np.pi / 3 * np.floor(3 * third)))
-    offsets = _as_xy(corner * (along + across * np.exp(2j * np.pi / 3)))
+def wrap_shift_m(rings: int, spacing_m: float) -> list[float]:
+    """Where the nearest copy of a hexagonal layout has its centre. The other five are turns of this by 60°."""
+    return [spacing_m * (1.5 * rings + 1), spacing_m * rings * 3**0.5 / 2]
+
+
+def offsets_m(users_m: Floats, stations_m: Floats, shift_m: list[float] | None) -> tuple[Floats, Floats]:
+    """How far east and north each user is of each station, or under wrap-around of the nearest of its seven copies."""
+    east_m, north_m = users_m[:, :1] - stations_m[:, 0], users_m[:, 1:] - stations_m[:, 1]
+    if shift_m is None:
+        return east_m, north_m
+    # A copy is nearer than the station if the user is more than halfway to it, and nearest if farthest towards it.
+    shifts = complex(*shift_m) * np.exp(1j * np.pi / 3 * np.arange(6))
+    copy, farthest = np.zeros(east_m.shape, np.int64), abs(shifts[0]) ** 2 / 2
+    for number, shift in enumerate(shifts, 1):
+        towards = east_m * shift.real + north_m * shift.imag
+        copy[towards > farthest] = number
+        farthest = np.maximum(farthest, towards)
+    return east_m - np.r_[0, shifts.real][copy], north_m - np.r_[0, shifts.imag][copy]
+
+
+def scatter_users(stations_m: Floats, count: int, spacing_m: float, seed: int, least_m: float | None = None) -> Floats:
+    """Uniform over the stations' hexagons, outside `least_m`. More users leave the earlier ones where they were."""
+    users, offsets = np.arange(count), np.empty((count, 2))
+    cell = draws.uniform(draws.keys(seed, "placement", 0, users))
+    for attempt in itertools.count():
+        third, along, across = (
+            draws.uniform(draws.keys(seed, "placement", 3 * attempt + part, users)) for part in (1, 2, 3)
+        )
+        # A hexagon is three rhombi, each spanned by two corners 120 degrees apart.
+        corner = spacing_m / np.sqrt(3) * np.exp(1j * (np.pi / 6 + 2 * np.pi / 3 * np.floor(3 * third)))
+        offsets[users] = _as_xy(corner * (along + across * np.exp(2j * np.pi / 3)))
+        users = users[np.hypot(*offsets[users].T) < min(least_m or 0, spacing_m / 2)]
+        if not users.size:
+            break
     # To the millimetre: the last bit of a vectorised product depends on the array's length.
     positions_m: Floats = np.round(stations_m[(cell * len(stations_m)).astype(int)] + offsets, 3)
     return positions_m

@@ -59,7 +59,7 @@ class RandomWaypoint:
 
 
 class Movement:
-    """Waypoints, random waypoint and `move` events together."""
+    """Waypoints, random waypoint, the trace and `move` events together."""
 
     def __init__(self, topology: Topology) -> None:
         self.positions_m = topology.user_positions_m.copy()
@@ -78,12 +78,14 @@ class Movement:
             for user, keys in enumerate(topology.user_keys)
             if "waypoints_m" in keys
         }
-        walks_end_s = max((walk.ends_s for walk in self._walks.values()), default=0.0)
-        self.still_from: float = 1 + np.ceil(walks_end_s / self._iteration_s)
+        self._tracks = tracks = topology.tracks
+        self._traced = np.array([topology.user_index[name] for name in tracks.names] if tracks else [], np.int64)
+        ends_s = [0.0, *(walk.ends_s for walk in self._walks.values()), tracks.time_s.max() if tracks else 0.0]
+        self.still_from: float = 1 + np.ceil(max(ends_s) / self._iteration_s)
         """The iteration from which only events move anybody."""
         self._roaming = None
         if topology.mobility.model == "random_waypoint":
-            steered = [*self._walks, *(user for _, user, _ in self._jumps)]
+            steered = [*self._walks, *self._traced, *(user for _, user, _ in self._jumps)]
             self._roaming = RandomWaypoint(topology, np.setdiff1d(np.arange(len(self.positions_m)), steered))
             self.still_from = np.inf
         self._iteration = 0
@@ -95,6 +97,8 @@ class Movement:
         if moved:
             for user, walk in self._walks.items():
                 self.positions_m[user] = walk.position_m(time_s)
+            if self._tracks:
+                self.positions_m[self._traced] = self._tracks.positions_m(time_s)
             if self._roaming:
                 self.positions_m[self._roaming.users] = self._roaming.positions_m(time_s)
         while self._jumps and self._jumps[-1][0] <= iteration:

@@ -47,6 +47,15 @@ class Tracks:
         node, joins, leaves = node[np.r_[True, apart]], joins[np.r_[True, apart]], leaves[np.r_[apart, True]]
         return node[joins < leaves], joins[joins < leaves], leaves[joins < leaves]
 
+    def of(self, nodes: Ints) -> "Tracks":
+        """These nodes alone, in this order."""
+        number = np.full(len(self.names), -1)
+        number[nodes] = np.arange(len(nodes))
+        node = number[self.node]
+        rows = np.argsort(node, kind="stable")[np.count_nonzero(node < 0) :]
+        names = [self.names[at] for at in nodes.tolist()]
+        return Tracks(names, node[rows], self.time_s[rows], self.position_m[rows], self.stays[rows])
+
     @cached_property
     def _order(self) -> "np.typing.NDArray[np.complex128]":
         """Complex numbers sort by their real part first."""

@@ -1,0 +1,1 @@
+"""Movement traces: SUMO floating car data, ns-2 and CSV."""

@@ -1,0 +1,151 @@
+"""Traces as CSV: SUMO's, plain ones with a time, an id and a position on each row, and drive-test logs."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain
+from math import nan
+from typing import NamedTuple, TextIO
+
+from topologies.format.problems import BadInputError, nearest, show
+from topologies.importers.sheet import DELIMITERS, Numbers, Row, rows
+from topologies.importers.traces.samples import Samples, chunks
+from topologies.importers.traces.sumo import KINDS
+from topologies.importers.traces.times import is_clock_time, seconds
+
+_SPELLINGS = {
+    "time": ("timestep_time", "time", "time_s", "t", "t_s", "seconds", "timestamp", "datetime", "date_time", "time_ms"),
+    "id": ("id", "node", "node_id", "name", "user", "user_id", "ue", "ue_id", "vehicle", "vehicle_id", "track_id"),
+    "x": ("x", "x_m", "pos_x", "easting"),
+    "y": ("y", "y_m", "pos_y", "northing"),
+    "lon": ("lon", "lng", "long", "longitude", "lon_deg", "longitude_deg"),
+    "lat": ("lat", "latitude", "lat_deg", "latitude_deg"),
+}
+_MISSING = ("-", "NA", "N/A", "n/a")
+_HEADER_WITHIN = 50
+_EPOCH_MS_FROM = 1e11
+
+
+class Mover(NamedTuple):
+    """The columns of one kind of node."""
+
+    kind: str
+    id: int | None
+    x: int
+    y: int
+    speed: int | None
+
+
+def read_table(file: TextIO, samples: Samples, named: dict[str, str], decimal: str | None, notes: list[str]) -> None:
+    parts = chunks(file)
+    lines = next(parts, (1, ""))[1].split("\n")
+    at, delimiter = _find_header(samples, lines[:_HEADER_WITHIN], named)
+    header, *first_rows = rows(samples.path, "\n".join(lines[at:]), delimiter, at + 1)
+    later_rows = (row for line, text in parts for row in rows(samples.path, text, delimiter, line))
+    numbers = Numbers((cell for _, cells in first_rows[:1000] for cell in cells), delimiter, decimal)
+    skipped = _Reader(samples, header, named, numbers).read(chain(first_rows, later_rows))
+    if skipped:
+        notes.append(f"{samples.path}: {skipped:,} rows without a time or a position are left out.")
+
+
+def _plain(title: str) -> str:
+    return re.sub(r"[\W_]+", "_", title.lower()).strip("_")
+
+
+def _roles(titles: list[str], named: dict[str, str]) -> dict[str, int]:
+    columns = [_plain(title) for title in titles]
+    wanted = _SPELLINGS | {role: (_plain(title),) for role, title in named.items()}
+    found = {role: [columns.index(it) for it in spellings if it in columns] for role, spellings in wanted.items()}
+    return {role: places[0] for role, places in found.items() if places}
+
+
+def _find_header(samples: Samples, lines: list[str], named: dict[str, str]) -> tuple[int, str]:
+    for at, line in enumerate(lines):
+        for delimiter in DELIMITERS + " ":
+            titles = line.split(delimiter)
+            roles = _roles(titles, named).keys()
+            placed = roles >= {"x", "y"} or roles >= {"lon", "lat"} or "timestep_time" in map(_plain, titles)
+            if placed and roles >= {"time", *named}:
+                return at, delimiter
+    at, line = next(((at, line) for at, line in enumerate(lines, 1) if line.strip()[:1] not in "#"), (1, ""))
+    titles = [title.strip(' "') for title in re.split(f"[{DELIMITERS}]", line)]
+    for role, title in named.items():
+        if role not in _roles(titles, named):
+            raise BadInputError(
+                f"{samples.path}, line {at}: no column {show(title)} for mobility.trace_columns.{role}; "
+                + nearest(title, titles)
+            )
+    raise BadInputError(
+        f"{samples.path}, line {at}: {show(line)} is not SUMO's, ns-2's or a CSV header with time, id, and x and y "
+        "or latitude and longitude; add one, or name the columns in mobility.trace_columns"
+    )
+
+
+class _Reader:
+    def __init__(self, samples: Samples, header: Row, named: dict[str, str], numbers: Numbers) -> None:
+        self._samples, self._numbers, self._titles = samples, numbers, header[1]
+        roles, columns = _roles(self._titles, named), {_plain(title): at for at, title in enumerate(self._titles)}
+        self._time, self._date = roles["time"], columns.get("date")
+        self._in_ms = _plain(self._titles[self._time]).endswith("_ms")
+        self._column = self._time
+        """The one being read, for a message."""
+        self._movers = [
+            Mover(kind, columns[f"{kind}_id"], columns[f"{kind}_x"], columns[f"{kind}_y"], columns.get(f"{kind}_speed"))
+            for kind in KINDS
+            if {"timestep_time", f"{kind}_id", f"{kind}_x", f"{kind}_y"} <= columns.keys() and not named
+        ]
+        if self._movers:
+            samples.steps_s = set()
+        elif roles.keys() >= {"lon", "lat"} and not ("x" in named and "y" in roles):
+            samples.unit = "deg"
+            self._movers = [Mover("", roles.get("id"), roles["lon"], roles["lat"], None)]
+        elif roles.keys() >= {"x", "y"}:
+            samples.unit = "m" if _plain(self._titles[roles["x"]]).endswith("_m") else None
+            self._movers = [Mover("", roles.get("id"), roles["x"], roles["y"], None)]
+        samples.has_ids = all(mover.id is not None for mover in self._movers)
+        self._ungrouped = samples.steps_s is not None or samples.unit == "deg"
+
+    def read(self, body: Iterator[Row]) -> int:
+        """Return how many rows had a value marked as missing."""
+        skipped, width = 0, len(self._titles)
+        for line, cells in body:
+            if any(cells[width:]):
+                advice = "put quotes around a value that holds the separator, such as a decimal comma"
+                self._samples.complain(line, f"{len(cells)} cells under {width} columns; {advice}")
+            elif cells != self._titles:  # logs that were joined repeat their header
+                try:
+                    skipped += not self._read_row(line, cells + [""] * (width - len(cells)))
+                except ValueError as error:
+                    self._samples.complain(line, error, self._titles[self._column])
+        return skipped
+
+    def _read_row(self, line: int, cells: list[str]) -> bool:
+        samples = self._samples
+        if cells[self._time] in _MISSING:
+            return False
+        time_s = self._time_s(cells)
+        if samples.steps_s is not None:
+            samples.add_time(time_s)
+            samples.steps_s.add(time_s)
+        for kind, id_at, x_at, y_at, speed_at in self._movers:
+            name = "u1" if id_at is None else cells[id_at]
+            if kind and not (name or cells[x_at]):
+                continue
+            if not kind and (cells[x_at] in _MISSING or cells[y_at] in _MISSING or not cells[x_at] + cells[y_at]):
+                return False
+            self._column = x_at if id_at is None else id_at
+            node = samples.node(name, kind)
+            speed_mps = self._number(cells, speed_at) if speed_at is not None and cells[speed_at] else nan
+            samples.add(line, node, time_s, self._number(cells, x_at), self._number(cells, y_at), speed_mps)
+        return True
+
+    def _time_s(self, cells: list[str]) -> float:
+        text, self._column = cells[self._time], self._time
+        if is_clock_time(text):
+            dated = self._date is not None and text[:3].count(":") == 1
+            return seconds(f"{cells[self._date or 0]} {text}" if dated else text)
+        value = self._numbers.read(text, small=True)
+        return value / 1e3 if self._in_ms or value > _EPOCH_MS_FROM else value
+
+    def _number(self, cells: list[str], column: int) -> float:
+        self._column = column
+        return self._numbers.read(cells[column], small=self._ungrouped)
