@@ -11,7 +11,7 @@ from agents.settings import Settings
 from topologies import schema
 from topologies.arrays import Floats, Ints
 from topologies.format.document import Document
-from topologies.format.population import Source
+from topologies.importers.source import Source
 from topologies.radio.tracks import Tracks
 
 

@@ -2,12 +2,14 @@
 
 import re
 import tomllib
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from topologies.format.limits import MAX_EVENTS, MAX_LINKS, MAX_STATIONS, MAX_USERS
+from topologies.format.classes import pickled
+from topologies.format.limits import MAX_EVENTS, MAX_FAULTS, MAX_LINKS, MAX_STATIONS, MAX_USERS
 from topologies.format.problems import BadInputError, nearest, show
 from topologies.importers.text import read_text
 from topologies.schema import DECIBEL_KEYS, LISTS, SECTIONS
@@ -15,6 +17,10 @@ from topologies.schema import DECIBEL_KEYS, LISTS, SECTIONS
 _READY_MADE = Path(__file__).parents[1]
 _OTHER_SPELLING = DECIBEL_KEYS | {linear: decibel for decibel, linear in DECIBEL_KEYS.items()}
 _DEEPEST = 20
+_MOST = {"stations": MAX_STATIONS, "events": MAX_EVENTS, "faults": MAX_FAULTS}
+_TEXT_OR_COMMENT = re.compile(
+    r"""#.*|"{3}(?s:\\.|.)*?(?:"{3,}|\Z)|'{3}(?s:.)*?(?:'{3,}|\Z)|"(?:\\.|[^"\\\n])*+"?|'[^'\n]*'?"""
+)
 FAULT_SHORTCUTS = {
     "loss": ("loss", {"probability": 0.0}, "probability"),
     "delay_ms": ("delay", {"delay_ms": 0.0}, "delay_ms"),
@@ -33,6 +39,7 @@ class Document:
     origins: Mapping[str, str] = field(default_factory=dict)
     mistakes: tuple[str, ...] = ()
     """In overrides. They are reported together with the file's own."""
+    ready_made: bool = False
 
     def overridden(self, values: Mapping[str, Any], option: str) -> "Document":
         tables, origins, mistakes = plain(self.tables), dict(self.origins), []
@@ -62,7 +69,7 @@ def read_document(name_or_path: str | Path) -> Document:
         path = shipped[label.removesuffix(".toml")]
     notes: list[str] = []
     tables = parse(read_text(path, notes), label)
-    return Document(tables, path.parent if found else Path(), label, path.stem, tuple(notes))
+    return Document(tables, path.parent if found else Path(), label, path.stem, tuple(notes), ready_made=not found)
 
 
 def parse(text: str, label: str) -> dict[str, Any]:
@@ -82,20 +89,21 @@ def parse(text: str, label: str) -> dict[str, Any]:
 
 
 def _refuse_too_many(text: str, label: str) -> None:
-    """Parsing is slow, so a file that is plainly too big is refused on a count of its headings."""
-    users, stations, events = (text.count(f"\n[[{name}]]") for name in ("users", "stations", "events"))
-    for what, count, limit in (
-        ("users", users, MAX_USERS),
-        ("stations", stations, MAX_STATIONS),
-        ("events", events, MAX_EVENTS),
-        ("links (users × stations)", users * stations, MAX_LINKS),
-    ):
+    """Parsing is slow, so a file that is plainly too big is refused on a count of its headings and inline tables."""
+    bare = _TEXT_OR_COMMENT.sub("_", "\n" + text)
+    counts = Counter(re.findall(r"\n[ \t]*+\[\[[ \t]*+(\w+)[ \t]*+\]\]", bare))
+    assignments = re.split(r"\n[ \t]*+([\w.-]++)[ \t]*+=", bare) if "{" in bare else []
+    for key, value in zip(assignments[1::2], assignments[2::2], strict=True):
+        if inline := value.count("{") - len(re.findall(r"=[ \t]*+\{", value)):
+            counts[key] = max(counts[key], inline)
+    sizes = [(what, count, _MOST.get(what, MAX_USERS)) for what, count in counts.items()]
+    for what, count, limit in (*sizes, ("links (users × stations)", counts["users"] * counts["stations"], MAX_LINKS)):
         if count > limit:
             raise BadInputError(f"{label}: {what}: {count:,} is over the limit of {limit:,}; use fewer")
 
 
 def plain(value: Any, depth: int = 0) -> Any:
-    """A deep copy in TOML's types, so that Python callers may pass tuples, arrays, paths and None."""
+    """A deep copy in TOML's types, so that Python callers may pass tuples, arrays, paths, classes and None."""
     if depth > _DEEPEST:
         raise BadInputError(f"a value is nested more than {_DEEPEST} deep; simplify it")
     if isinstance(value, Mapping):
@@ -104,6 +112,8 @@ def plain(value: Any, depth: int = 0) -> Any:
         return [plain(item, depth + 1) for item in value]
     if isinstance(value, Path):
         return str(value)
+    if isinstance(value, type):
+        return pickled(value)
     return value.tolist() if hasattr(value, "tolist") else value
 
 

@@ -1,4 +1,4 @@
-"""Gathers the stations and users from the lists, the CSV files, the gain matrix and the layout."""
+"""Gathers the stations and users from the lists, the site files, the gain matrix and the layout."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,12 +9,13 @@ import numpy as np
 from topologies.arrays import Floats
 from topologies.format.limits import MAX_LINKS, MAX_STATIONS, MAX_USERS
 from topologies.format.problems import BadInputError, Problems, show
-from topologies.importers.gains import Matrix, read_matrix
-from topologies.importers.sites import Sites, read_sites
+from topologies.importers.gains.matrix import Matrix
+from topologies.importers.gains.reader import read_matrix
+from topologies.importers.sites.plane import read_both
+from topologies.importers.sites.reader import Sites
+from topologies.importers.source import Source
 from topologies.radio import geometry
 from topologies.schema import Layout, Station, User
-
-_ANOTHER_REGION_M = 500_000
 
 
 @dataclass
@@ -38,18 +39,12 @@ class Group:
         self.positions_m = np.concatenate((self.positions_m, positions_m))
         self.given_names += names or [None] * len(positions_m)
 
-
-@dataclass(frozen=True)
-class Source:
-    """What was taken from one file."""
-
-    kind: str
-    """ "stations", "users" or "gains"."""
-    file: str
-    columns: dict[str, str]
-    unit: str
-    rows: int
-    kept: int
+    def add_sites(self, sites: Sites) -> None:
+        first = len(self.given_names)
+        self.game_keys = [{}] * first + sites.game_keys
+        self.places += sites.places
+        self.extend(sites.points, sites.names)
+        self.azimuths_deg[first:], self.heights_m[first:] = sites.azimuths_deg, sites.heights_m
 
 
 @dataclass
@@ -82,17 +77,24 @@ def populate(
     population = Population(
         _listed("stations", stations, problems), _listed("users", users, problems), None, sound_layout
     )
-    station_sites = _read(
-        layout.stations_file or layout.stations_csv, "stations", layout, folder, problems, population, antennas
-    )
-    user_sites = _read(layout.users_file or layout.users_csv, "users", layout, folder, problems, population, False)
+    listed_m = np.concatenate((population.stations.positions_m, population.users.positions_m))
+    known = len(problems.found)
+    sites, population.centre = read_both(layout, folder, listed_m[np.isfinite(listed_m[:, 0])], antennas, problems)
+    population.complete &= len(problems.found) == known
+    if population.centre and len(listed_m):
+        longitude, latitude = population.centre
+        origin = "layout.centre" if layout.centre else f"the centre of {sites['stations'].source.file}"
+        problems.notes.append(f"position_m counts from {origin}: {latitude:.6f} N, {longitude:.6f} E.")
+    for group in (population.stations, population.users):
+        if group.kind in sites:
+            group.add_sites(sites[group.kind])
+            population.sources.append(sites[group.kind].source)
     rings = layout.hex_rings
     _check_size(
-        len(stations) + _count(station_sites) + (0 if rings is None else 1 + 3 * rings * (rings + 1)),
-        len(users) + _count(user_sites) + layout.users,
+        len(population.stations.given_names) + (0 if rings is None else 1 + 3 * rings * (rings + 1)),
+        len(population.users.given_names) + layout.users,
         problems,
     )
-    _add_sites(population, station_sites, user_sites, problems)
     if rings is not None:
         population.stations.extend(geometry.hex_stations(rings, layout.spacing_m))
     if layout.users and len(population.stations.positions_m):
@@ -103,12 +105,12 @@ def populate(
         _add_matrix(population, folder / layout.gains_file, layout, problems)
     if any(user.gains is not None for user in users):
         _add_listed_gains(population, users, layout, problems)
-    _name_all(population, user_sites, problems)
+    _name_all(population, sites.get("users"), problems)
     if population.complete:
         if not population.stations.names:
-            problems.add("stations", "there is no station; add [[stations]], layout.hex_rings or a stations_csv")
+            problems.add("stations", "there is no station; add [[stations]], layout.hex_rings or a stations_file")
         if not population.users.names and not layout.users and not traced:
-            problems.add("users", "there is no user; add [[users]], layout.users or a users_csv")
+            problems.add("users", "there is no user; add [[users]], layout.users or a users_file")
     return population
 
 
@@ -117,33 +119,6 @@ def _listed(kind: str, entries: list[Station] | list[User], problems: Problems) 
     points = [entry.position_m or [np.nan, np.nan] for entry in entries]
     group.extend(np.array(points, dtype=float).reshape(-1, 2), [entry.name for entry in entries])
     return group
-
-
-def _count(sites: Sites | None) -> int:
-    return len(sites.points) if sites else 0
-
-
-def _read(
-    file: str | None,
-    kind: str,
-    layout: Layout,
-    folder: Path,
-    problems: Problems,
-    population: Population,
-    antennas: bool,
-) -> Sites | None:
-    if file is None:
-        return None
-    known = len(problems.found)
-    try:
-        sites = read_sites(folder / file, kind, MAX_USERS, layout, problems, antennas)
-    except BadInputError as error:
-        problems.found += error.problems
-    else:
-        if len(problems.found) == known:
-            return sites
-    population.complete = False
-    return None
 
 
 def _check_size(stations: int, users: int, problems: Problems) -> None:
@@ -159,62 +134,6 @@ def _check_size(stations: int, users: int, problems: Problems) -> None:
         problems.raise_if_any()
 
 
-def _add_sites(population: Population, stations: Sites | None, users: Sites | None, problems: Problems) -> None:
-    centre = None
-    if stations and stations.in_degrees:
-        centre = population.centre = geometry.centre_of(np.array(stations.points))
-        if population.stations.given_names or population.users.given_names:
-            problems.notes.append(
-                f"position_m counts from the centre of {stations.path}: {centre[1]:.6f} N, {centre[0]:.6f} E."
-            )
-    if users and population.complete and users.in_degrees != (centre is not None):
-        units = ("metres", "degrees")
-        problems.found.append(
-            f"{users.path}, line {users.lines[0]}: its positions are in {units[users.in_degrees]}, but those of "
-            f"{stations.path if stations else 'the stations'} are in {units[not users.in_degrees]}; "
-            "give both in the same unit"
-        )
-    for group, sites in ((population.stations, stations), (population.users, users)):
-        if sites is None:
-            continue
-        points = np.array(sites.points)
-        if sites.in_degrees and centre:
-            _check_region(sites, centre, population.stations.positions_m, problems)
-            points = geometry.project(points, centre)
-        elif not sites.in_degrees and _look_like_degrees(points):
-            problems.found.append(
-                f"{sites.path}, line {sites.lines[0]}: x and y {show(sites.points[0])} look like degrees, since "
-                "all rows lie within a metre; call the columns longitude and latitude"
-            )
-        group.game_keys = [{}] * len(group.given_names) + sites.game_keys
-        group.places += [f"{sites.path}, line {line}" for line in sites.lines]
-        group.extend(points, sites.names)
-        antennas = np.array([sites.antennas[line] for line in sites.lines])
-        group.azimuths_deg[-len(points) :], group.heights_m[-len(points) :] = antennas.T
-
-
-def _look_like_degrees(points: Floats) -> bool:
-    return bool(0 < np.ptp(points, axis=0).max() < 1 and 1 < np.abs(points).max() <= 180)
-
-
-def _check_region(sites: Sites, centre: tuple[float, float], stations_m: Floats, problems: Problems) -> None:
-    """Swapped columns often stay in range; what gives them away is that the row lands in another region."""
-    points = np.array(sites.points)
-    positions_m = geometry.project(points, centre)
-    known_m = stations_m[np.isfinite(stations_m[:, 0])]
-    middle_m = np.median(known_m if len(known_m) else positions_m, axis=0)
-    away_m = np.hypot(*(positions_m - middle_m).T)
-    swapped_away_m = np.hypot(*(geometry.project(points[:, ::-1], centre) - middle_m).T)
-    far = away_m > _ANOTHER_REGION_M
-    swapped, unset = far & (swapped_away_m < away_m / 10), far & ~points.any(axis=1)
-    for at in np.flatnonzero(swapped | unset)[:5]:
-        fix = "latitude and longitude look swapped" if swapped[at] else "fill in the position or delete the row"
-        problems.found.append(
-            f"{sites.path}, line {sites.lines[at]}: latitude {points[at, 1]:g}, longitude {points[at, 0]:g} "
-            f"is {away_m[at] / 1e3:,.0f} km from the stations; {fix}"
-        )
-
-
 def _add_matrix(population: Population, path: Path, layout: Layout, problems: Problems) -> None:
     try:
         matrix = read_matrix(path, layout, problems.notes)
@@ -222,6 +141,8 @@ def _add_matrix(population: Population, path: Path, layout: Layout, problems: Pr
         gains = np.atleast_3d(_align(matrix, population, path))
         population.gains = np.ascontiguousarray(gains[:, :, 0])
         population.gain_steps = gains if gains.shape[2] > 1 else None
+        taken, unit = {"variable": matrix.variable} if matrix.variable else {}, "dB" if layout.gains_db else "linear"
+        population.sources.append(Source("gains", str(path), taken, unit, len(gains), len(gains)))
     except BadInputError as error:
         problems.found += error.problems
         population.complete = False
@@ -240,6 +161,8 @@ def _align(matrix: Matrix, population: Population, path: Path) -> Floats:
     for axis, (group, names) in enumerate(zip(groups, (matrix.user_names, matrix.station_names), strict=True)):
         if not group.given_names:
             group.extend(np.full((gains.shape[axis], 2), np.nan), list(names) if names else None)
+        elif axis and matrix.names_in_comment and not set(names or ()) & set(group.given_names):
+            continue
         elif names and any(group.given_names):
             index = {name: at for at, name in enumerate(names)}
             if missing := [name for name in group.given_names if name not in index]:
@@ -270,7 +193,9 @@ def _name_all(population: Population, user_sites: Sites | None, problems: Proble
         # Two files that both number their rows are no mistake.
         first = len(users.places) - len(user_sites.names)
         users.given_names[first : len(users.places)] = [name and f"u{name}" for name in user_sites.names]
-        problems.notes.append(f'{user_sites.path}: shares names with the stations, so its names get a "u" in front.')
+        problems.notes.append(
+            f'{user_sites.source.file}: shares names with the stations, so its names get a "u" in front.'
+        )
     taken: dict[str, str] = {}
     for group in (stations, users):
         for at, name in enumerate(group.given_names):

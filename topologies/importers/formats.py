@@ -13,7 +13,7 @@ from topologies.format.problems import BadInputError
 HEAD_BYTES = 1024
 XLSX, NPY, NPZ = "an Excel workbook (.xlsx)", "a NumPy array (.npy)", "a NumPy archive (.npz)"
 MAT, MAT_HDF5 = "a MATLAB file (.mat)", "a MATLAB 7.3 file (.mat)"
-_ZIP = "a ZIP archive"
+GZIP, _ZIP = "a gzip archive", "a ZIP archive"
 _SIGNATURES = {
     rb"PK\x03\x04|PK\x05\x06": _ZIP,
     rb"\x93NUMPY": NPY,
@@ -35,7 +35,7 @@ _SIGNATURES = {
     rb"RD[XA][23]\n|X\n\x00\x00\x00": "an R data file",
     rb"%PDF-": "a PDF document",
     rb"\x89PNG|\xff\xd8\xff|II\*\x00|MM\x00\*": "an image",
-    rb"\x1f\x8b": "a gzip archive",
+    rb"\x1f\x8b": GZIP,
     rb"BZh\d1AY": "a bzip2 archive",
     rb"\xfd7zXZ": "an xz archive",
     rb"\x28\xb5\x2f\xfd": "a Zstandard archive",
@@ -73,6 +73,8 @@ def binary_format(head: bytes, path: Path) -> str | None:
             inner = (name for member, name in _ZIP_MEMBERS.items() if any(re.fullmatch(member, it) for it in members))
             return next(inner, _ZIP)
         return {".xlsx": XLSX, ".npz": NPZ}.get(path.suffix.lower(), _ZIP)
+    if not found and path.suffix.lower() == ".mat" and b"\0\0" in head[:4]:
+        return MAT  # version 4 has no signature
     return found
 
 
@@ -88,6 +90,14 @@ def format_of(path: Path) -> str | None:
 def refuse_markup(path: Path, start: str, fix: str) -> None:
     if start.lstrip().startswith("<") and (name := next((_MARKUP[it] for it in _MARKUP if it in start.lower()), None)):
         raise BadInputError(f"{path}: {name}, which cellbus does not read; {fix}")
+
+
+def is_json(start: str) -> bool:
+    return bool(re.match(r'[\s\x1e]*(\{\s*["}]|\[\s*[{\[])', start))
+
+
+def unpack(name: str) -> str:
+    return "unpack it, or " if name.endswith("archive") else ""
 
 
 def check_size(path: Path, unpacked_bytes: int, limit_bytes: int) -> None:

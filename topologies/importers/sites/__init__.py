@@ -1,0 +1,1 @@
+"""Stations or users from a register: CSV, a workbook or GeoJSON."""
