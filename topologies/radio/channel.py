@@ -29,7 +29,7 @@ def log_normal(topology: Topology, purpose: str, deviation_db: float | None, by_
 
 class Channel:
     def __init__(self, topology: Topology) -> None:
-        self._topology, radio = topology, topology.radio
+        radio = topology.radio
         self._source = Movement(topology) if topology.gains is None else Playback(topology, topology.gains)
         self._propagation = Propagation(topology)
         self._shadowing = 1.0 if radio.model in MODELS else log_normal(topology, "shadowing", radio.shadowing_db, True)
@@ -48,8 +48,7 @@ class Channel:
             gains = self._propagation.gains(source.positions_m) if isinstance(source, Movement) else source.gains
             self.gains = self.mean_gains = np.clip(gains * self._shadowing, LEAST_GAIN, self._most)
         if self._fading and (changed or self._fades):
-            time_s = (iteration - 1) * self._topology.run.iteration_ms / 1e3
-            self.gains = np.maximum(self.mean_gains * self._fading.power(time_s), LEAST_GAIN)
+            self.gains = np.maximum(self.mean_gains * self._fading.power(iteration if self._fades else 1), LEAST_GAIN)
         return changed or self._fades
 
 
