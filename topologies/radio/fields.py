@@ -17,6 +17,7 @@ _CELLS_PER_DECORRELATION = 8
 _NEXT, _DIAGONAL = np.exp(-np.sqrt([1, 2]) / _CELLS_PER_DECORRELATION)
 # Interpolation smooths. With this variance at the grid points, it is 1 on average over a cell.
 _SAME = (9 - 4 * _NEXT - _DIAGONAL) / 4
+_WIDEST, _STEPS_PER_DEVIATION = 6, 1000
 
 
 class Fields:
@@ -41,7 +42,8 @@ class Fields:
         return values
 
     def uniform(self, positions_m: Floats, decorrelation_m: float) -> Floats:
-        return np.interp(self.normal(positions_m, decorrelation_m), *_normal_distribution())
+        steps = (self.normal(positions_m, decorrelation_m) + _WIDEST) * _STEPS_PER_DEVIATION
+        return _normal_distribution().take(steps.astype(np.int64), mode="clip")
 
 
 @cache
@@ -57,6 +59,7 @@ def _map() -> Floats:
 
 
 @cache
-def _normal_distribution() -> tuple[Floats, Floats]:
-    values = np.linspace(-6, 6, 1201)
-    return values, np.array([NormalDist().cdf(value) for value in values])
+def _normal_distribution() -> Floats:
+    """NumPy has no error function."""
+    middles = (np.arange(2 * _WIDEST * _STEPS_PER_DEVIATION) + 0.5) / _STEPS_PER_DEVIATION - _WIDEST
+    return np.array(list(map(NormalDist().cdf, middles.tolist())))

@@ -16,7 +16,10 @@ _DOWNTILT_DEG = 12.0
 class Propagation:
     def __init__(self, topology: Topology) -> None:
         self._topology = topology
-        self._scenario = Scenario(topology) if topology.radio.model in MODELS else None
+        # Stations of one site and height, a mast, differ only in where they face.
+        masts = topology.station_sites + 1j * np.nan_to_num(topology.station_heights_m)
+        _, self._masts, self._mast_of = np.unique(masts, return_index=True, return_inverse=True)
+        self._scenario = Scenario(topology, self._masts) if topology.radio.model in MODELS else None
         self._sectors = np.flatnonzero(np.isfinite(topology.station_azimuths_deg))
         self._positions_m = np.full(topology.user_positions_m.shape, np.nan)
         self._gains = np.empty((len(topology.user_names), len(topology.station_names)))
@@ -25,26 +28,27 @@ class Propagation:
         """Valid until the next call. Only the users that have moved are worked out again."""
         moved = np.flatnonzero((positions_m != self._positions_m).any(axis=1))
         self._positions_m[:] = positions_m
-        for users in np.array_split(moved, 1 + len(moved) * self._gains.shape[1] // _LINKS_AT_ONCE):
+        for users in np.array_split(moved, 1 + len(moved) * len(self._masts) // _LINKS_AT_ONCE):
             self._gains[users] = self._gains_of(users, positions_m[users])
         return self._gains
 
     def _gains_of(self, users: Ints, positions_m: Floats) -> Floats:
-        topology, radio, sectors = self._topology, self._topology.radio, self._sectors
-        east_m, north_m = offsets_m(positions_m, topology.station_positions_m, topology.wrap_shift_m)
+        topology, radio, scenario = self._topology, self._topology.radio, self._scenario
+        east_m, north_m = offsets_m(positions_m, topology.station_positions_m[self._masts], topology.wrap_shift_m)
         ground_m = np.maximum(np.hypot(east_m, north_m), radio.min_distance_m)
-        if self._scenario:
-            gains: Floats = 10 ** (self._scenario.loss_db(users, positions_m, ground_m) / -10)
+        if scenario:
+            by_mast = 10 ** (scenario.loss_db(users, positions_m, ground_m) / -10)
         else:
-            gains = radio.path_gain / ground_m**radio.path_loss_exponent
-        if not sectors.size:
+            by_mast = radio.path_gain / ground_m**radio.path_loss_exponent
+        gains: Floats = by_mast[:, self._mast_of]
+        if not (sectors := self._sectors).size:
             return gains
-        bearing_deg = np.degrees(np.arctan2(east_m[:, sectors], north_m[:, sectors]))
-        off_boresight_deg = bearing_deg - topology.station_azimuths_deg[sectors]
-        if self._scenario:
-            below_deg = np.degrees(np.arctan2(self._scenario.rise_m(users)[:, sectors], ground_m[:, sectors]))
-            downtilt_deg = _DOWNTILT_DEG if radio.downtilt_deg is None else radio.downtilt_deg
-            gains[:, sectors] *= element_gain(off_boresight_deg, below_deg) * column_gain(below_deg, downtilt_deg)
+        masts = self._mast_of[sectors]
+        off_boresight_deg = np.degrees(np.arctan2(east_m, north_m))[:, masts] - topology.station_azimuths_deg[sectors]
+        if scenario:
+            below_deg = np.degrees(np.arctan2(scenario.rise_m(users), ground_m))
+            column = column_gain(below_deg, _DOWNTILT_DEG if radio.downtilt_deg is None else radio.downtilt_deg)
+            gains[:, sectors] *= element_gain(off_boresight_deg, below_deg[:, masts]) * column[:, masts]
         else:  # the power law knows no heights
             gains[:, sectors] *= element_gain(off_boresight_deg, 0.0)
         return gains

@@ -13,14 +13,15 @@ _FLOOR_M = 3.0
 
 
 class Scenario:
-    def __init__(self, topology: Topology) -> None:
+    def __init__(self, topology: Topology, stations: Ints) -> None:
+        """The arrays have a column for each of these stations."""
         self._radio = radio = topology.radio
         self._model = model = MODELS[radio.model]
         self._frequency_ghz = radio.frequency_ghz or 3.5
-        seed, self._sites = topology.run.seed, topology.station_sites
+        seed, self._sites = topology.run.seed, topology.station_sites[stations]
         self._los_fields = Fields(draws.keys(seed, "line of sight", self._sites))
         self._shadow_fields = Fields(draws.keys(seed, "shadowing", self._sites))
-        own_m = topology.station_heights_m
+        own_m = topology.station_heights_m[stations]
         self._station_height_m = np.where(np.isnan(own_m), radio.station_height_m or model.station_height_m, own_m)
 
         self._keys = draws.keys(seed, "surroundings", np.arange(len(topology.user_names))[:, None])

@@ -34,9 +34,11 @@ def _height_term(ground_m: Floats, user_height_m: Floats) -> Floats:
     return term
 
 
-def _environment_height_m(links: Links) -> Floats:
+def _environment_height_m(links: Links) -> Floats | float:
     """1 m with probability 1 / (1 + C), and else one of 12, 15, ... hUT − 1.5."""
     roofs = np.floor((links.user_height_m - 13.5) / 3) + 1
+    if (roofs < 1).all():
+        return 1.0
     roof_m = 12 + 3 * np.floor(roofs * draws.uniform(draws.refine(links.keys, "roof")))
     over_street = draws.uniform(links.keys) * (1 + _height_term(links.ground_m, links.user_height_m)) < 1
     return np.where(over_street | (roofs < 1), 1.0, roof_m)
