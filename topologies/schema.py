@@ -43,8 +43,7 @@ Point = Annotated[
     Field(min_length=2, max_length=2),
 ]
 Gains = list[Annotated[float, Field(ge=0, le=1)]]
-LEAST_HEIGHT_M, MAX_HEIGHT_M = 0.1, 1e4
-Height = Annotated[float, Field(ge=LEAST_HEIGHT_M, le=MAX_HEIGHT_M)]
+Height = Annotated[float, Field(ge=1e-3, le=1e4)]
 if TYPE_CHECKING:
     ModelName = str
 else:

@@ -99,7 +99,9 @@ def populate(
         population.stations.extend(geometry.hex_stations(rings, layout.spacing_m))
     if layout.users and len(population.stations.positions_m):
         population.users.extend(
-            geometry.scatter_users(population.stations.positions_m, layout.users, layout.spacing_m, seed)
+            geometry.scatter_users(
+                population.stations.positions_m, layout.users, layout.spacing_m, seed, layout.min_user_distance_m
+            )
         )
     if layout.gains_file is not None:
         _add_matrix(population, folder / layout.gains_file, layout, problems)

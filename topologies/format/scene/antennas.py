@@ -7,7 +7,7 @@ import numpy as np
 from topologies.format.population import Population
 from topologies.format.problems import Problems, show
 from topologies.radio import geometry
-from topologies.schema import LEAST_HEIGHT_M, MAX_HEIGHT_M, Layout, Station
+from topologies.schema import Layout, Station
 
 _SECTORS = {"a": 60.0, "b": 180.0, "c": 300.0}  # 3GPP's 30°, 270° and 150°, which count anticlockwise from x
 
@@ -19,11 +19,6 @@ def mount_antennas(population: Population, listed: list[Station], layout: Layout
             stations.azimuths_deg[at] = station.azimuth_deg % 360
         if station.height_m is not None:
             stations.heights_m[at] = station.height_m
-    for at in np.flatnonzero((stations.heights_m < LEAST_HEIGHT_M) | (stations.heights_m > MAX_HEIGHT_M)).tolist():
-        problems.found.append(
-            f"{stations.places[at]}: the height {stations.heights_m[at]:g} is not from {LEAST_HEIGHT_M:g} to "
-            f"{MAX_HEIGHT_M:g} m; correct it, or leave the cell empty"
-        )
     if layout.sectors == 3:
         _split(population, problems)
 

@@ -21,9 +21,8 @@ def add_traced_users(
     if mobility.trace_file is None:
         return None, None
     path = document.folder / mobility.trace_file
-    shipped = ready_made().get(document.label.removesuffix(".toml"))
-    if shipped and not Path(document.label).is_file() and "mobility.trace_file" not in document.origins:
-        path = shipped.with_name(mobility.trace_file)
+    if document.ready_made and "mobility.trace_file" not in document.origins:
+        path = ready_made()[document.default_name].with_name(mobility.trace_file)
     try:
         trace = read_trace(path, mobility, layout, population.centre)
         problems.notes += trace.notes

@@ -1,13 +1,15 @@
 """Traces as CSV: SUMO's, plain ones with a time, an id and a position on each row, and drive-test logs."""
 
+import io
 import re
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 from math import nan
 from typing import NamedTuple, TextIO
 
 from topologies.format.problems import BadInputError, nearest, show
 from topologies.importers.sheet import DELIMITERS, Numbers, Row, rows
+from topologies.importers.sites.columns import column_key, find_named
 from topologies.importers.traces.samples import Samples, chunks
 from topologies.importers.traces.sumo import KINDS
 from topologies.importers.traces.times import is_clock_time, seconds
@@ -21,7 +23,7 @@ _SPELLINGS = {
     "lat": ("lat", "latitude", "lat_deg", "latitude_deg"),
 }
 _MISSING = ("-", "NA", "N/A", "n/a")
-_HEADER_WITHIN = 50
+_HEADER_WITHIN, _SAMPLED_ROWS = 50, 1000
 _EPOCH_MS_FROM = 1e11
 
 
@@ -36,26 +38,22 @@ class Mover(NamedTuple):
 
 
 def read_table(file: TextIO, samples: Samples, named: dict[str, str], decimal: str | None, notes: list[str]) -> None:
-    parts = chunks(file)
-    lines = next(parts, (1, ""))[1].split("\n")
-    at, delimiter = _find_header(samples, lines[:_HEADER_WITHIN], named)
-    header, *first_rows = rows(samples.path, "\n".join(lines[at:]), delimiter, at + 1)
-    later_rows = (row for line, text in parts for row in rows(samples.path, text, delimiter, line))
-    numbers = Numbers((cell for _, cells in first_rows[:1000] for cell in cells), delimiter, decimal)
-    skipped = _Reader(samples, header, named, numbers).read(chain(first_rows, later_rows))
-    if skipped:
-        notes.append(f"{samples.path}: {skipped:,} rows without a time or a position are left out.")
-
-
-def _plain(title: str) -> str:
-    return re.sub(r"[\W_]+", "_", title.lower()).strip("_")
+    lines = (line for _, text in chunks(file) for line in io.StringIO(text))
+    top = list(islice(lines, _HEADER_WITHIN))
+    at, delimiter = _find_header(samples, top, named)
+    body = rows(samples.path, chain(top[at:], lines), delimiter, at + 1)
+    header, *first_rows = islice(body, _SAMPLED_ROWS)
+    reader = _Reader(samples, header, named)
+    numbers = Numbers(reader.numeric_cells(first_rows), delimiter, decimal)
+    if skipped := reader.read(chain(first_rows, body), numbers):
+        notes.append(f"{samples.path}: rows without a time or a position are left out: {skipped:,}.")
 
 
 def _roles(titles: list[str], named: dict[str, str]) -> dict[str, int]:
-    columns = [_plain(title) for title in titles]
-    wanted = _SPELLINGS | {role: (_plain(title),) for role, title in named.items()}
-    found = {role: [columns.index(it) for it in spellings if it in columns] for role, spellings in wanted.items()}
-    return {role: places[0] for role, places in found.items() if places}
+    keys = [column_key(title) for title in titles]
+    found = {role: next((keys.index(it) for it in usual if it in keys), None) for role, usual in _SPELLINGS.items()}
+    found |= {role: find_named([it.strip().strip('"') for it in titles], title) for role, title in named.items()}
+    return {role: at for role, at in found.items() if at is not None}
 
 
 def _find_header(samples: Samples, lines: list[str], named: dict[str, str]) -> tuple[int, str]:
@@ -63,10 +61,10 @@ def _find_header(samples: Samples, lines: list[str], named: dict[str, str]) -> t
         for delimiter in DELIMITERS + " ":
             titles = line.split(delimiter)
             roles = _roles(titles, named).keys()
-            placed = roles >= {"x", "y"} or roles >= {"lon", "lat"} or "timestep_time" in map(_plain, titles)
+            placed = roles >= {"x", "y"} or roles >= {"lon", "lat"} or "timestep_time" in map(column_key, titles)
             if placed and roles >= {"time", *named}:
                 return at, delimiter
-    at, line = next(((at, line) for at, line in enumerate(lines, 1) if line.strip()[:1] not in "#"), (1, ""))
+    at, line = next(((at, line.strip()) for at, line in enumerate(lines, 1) if line.strip()[:1] not in "#"), (1, ""))
     titles = [title.strip(' "') for title in re.split(f"[{DELIMITERS}]", line)]
     for role, title in named.items():
         if role not in _roles(titles, named):
@@ -81,11 +79,11 @@ def _find_header(samples: Samples, lines: list[str], named: dict[str, str]) -> t
 
 
 class _Reader:
-    def __init__(self, samples: Samples, header: Row, named: dict[str, str], numbers: Numbers) -> None:
-        self._samples, self._numbers, self._titles = samples, numbers, header[1]
-        roles, columns = _roles(self._titles, named), {_plain(title): at for at, title in enumerate(self._titles)}
+    def __init__(self, samples: Samples, header: Row, named: dict[str, str]) -> None:
+        self._samples, self._titles = samples, header[1]
+        roles, columns = _roles(self._titles, named), {column_key(title): at for at, title in enumerate(self._titles)}
         self._time, self._date = roles["time"], columns.get("date")
-        self._in_ms = _plain(self._titles[self._time]).endswith("_ms")
+        self._in_ms = column_key(self._titles[self._time]).endswith("_ms")
         self._column = self._time
         """The one being read, for a message."""
         self._movers = [
@@ -99,13 +97,18 @@ class _Reader:
             samples.unit = "deg"
             self._movers = [Mover("", roles.get("id"), roles["lon"], roles["lat"], None)]
         elif roles.keys() >= {"x", "y"}:
-            samples.unit = "m" if _plain(self._titles[roles["x"]]).endswith("_m") else None
+            samples.unit = "m" if column_key(self._titles[roles["x"]]).endswith("_m") else None
             self._movers = [Mover("", roles.get("id"), roles["x"], roles["y"], None)]
         samples.has_ids = all(mover.id is not None for mover in self._movers)
         self._ungrouped = samples.steps_s is not None or samples.unit == "deg"
 
-    def read(self, body: Iterator[Row]) -> int:
+    def numeric_cells(self, body: list[Row]) -> Iterator[str]:
+        columns = [self._time, *(at for mover in self._movers for at in (mover.x, mover.y))]
+        return (cells[at] for _, cells in body for at in columns if at < len(cells))
+
+    def read(self, body: Iterator[Row], numbers: Numbers) -> int:
         """Return how many rows had a value marked as missing."""
+        self._numbers = numbers
         skipped, width = 0, len(self._titles)
         for line, cells in body:
             if any(cells[width:]):
