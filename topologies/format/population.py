@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from topologies.arrays import Floats
-from topologies.format.limits import MAX_LINKS, MAX_STATIONS, MAX_USERS
+from topologies.format.limits import check_counts
 from topologies.format.problems import BadInputError, Problems, show
 from topologies.importers.gains.matrix import Matrix
 from topologies.importers.gains.reader import read_matrix
@@ -90,7 +90,7 @@ def populate(
             group.add_sites(sites[group.kind])
             population.sources.append(sites[group.kind].source)
     rings = layout.hex_rings
-    _check_size(
+    check_counts(
         len(population.stations.given_names) + (0 if rings is None else 1 + 3 * rings * (rings + 1)),
         len(population.users.given_names) + layout.users,
         problems,
@@ -123,23 +123,10 @@ def _listed(kind: str, entries: list[Station] | list[User], problems: Problems) 
     return group
 
 
-def _check_size(stations: int, users: int, problems: Problems) -> None:
-    known = len(problems.found)
-    for what, count, limit in (
-        ("stations", stations, MAX_STATIONS),
-        ("users", users, MAX_USERS),
-        ("links (users × stations)", users * stations, MAX_LINKS),
-    ):
-        if count > limit:
-            problems.add(what, f"{count:,} is over the limit of {limit:,}; use fewer")
-    if len(problems.found) > known:
-        problems.raise_if_any()
-
-
 def _add_matrix(population: Population, path: Path, layout: Layout, problems: Problems) -> None:
     try:
         matrix = read_matrix(path, layout, problems.notes)
-        _check_size(matrix.gains.shape[1], matrix.gains.shape[0], problems)
+        check_counts(matrix.gains.shape[1], matrix.gains.shape[0], problems)
         gains = np.atleast_3d(_align(matrix, population, path))
         population.gains = np.ascontiguousarray(gains[:, :, 0])
         population.gain_steps = gains if gains.shape[2] > 1 else None
