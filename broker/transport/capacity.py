@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from broker.transport.publishers import outlet_count
+from broker.transport.publishers import publisher_count
 from topologies.format.limits import MAX_RUN_AGENTS, MAX_RUN_LINKS
 from topologies.format.problems import BadInputError
 from topologies.topology import Topology
@@ -17,6 +17,7 @@ _THREADS_PER_AGENT = 3  # its own, and two of ZeroMQ's
 _SPARE_THREADS = 8
 _BYTES_PER_AGENT = 2_500_000
 _BYTES_PER_LINK = 500
+_NEGLIGIBLE_BYTES = 30_000_000  # asking the system would take a tenth of so small a run
 _SPARE_ADDRESS_BYTES = 300 << 20
 _ADVICE_MARGIN_KB = 10_000  # the next start will not use exactly as much
 _CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
@@ -86,7 +87,9 @@ def _refuse(topology: Topology, problems: list[str]) -> None:
 
 
 def _descriptors(runs: Sequence[int]) -> list[str]:
-    need = sum(2 * (agents + outlet_count(agents)) + _SPARE_DESCRIPTORS for agents in runs) + len(os.listdir("/dev/fd"))
+    need = sum(2 * (agents + publisher_count(agents)) + _SPARE_DESCRIPTORS for agents in runs) + len(
+        os.listdir("/dev/fd")
+    )
     soft = _make_room(resource.RLIMIT_NOFILE, need)
     if soft >= need:
         return []
@@ -133,8 +136,8 @@ def _users_threads() -> int:
 
 
 def _memory(agents: int, links: int) -> list[str]:
-    need, free = agents * _BYTES_PER_AGENT + links * _BYTES_PER_LINK, available_bytes()
-    if free >= need:
+    need = agents * _BYTES_PER_AGENT + links * _BYTES_PER_LINK
+    if need < _NEGLIGIBLE_BYTES or (free := available_bytes()) >= need:
         return []
     return [
         f"{agents:,} agents need about {need / 1e6:,.0f} MB of memory, and {free / 1e6:,.0f} MB are free; {_OR_ELSE}"

@@ -4,7 +4,7 @@ import io
 import textwrap
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -51,15 +51,16 @@ def literal(text: object, width: int = 60) -> str:
 
 
 @contextmanager
-def drawing(stem: Path, width_in: float, height_in: float) -> Iterator[Figure]:
-    """A figure that is saved as PNG and PDF when the block ends."""
+def drawing(stem: Path, width_in: float, height_in: float, endings: Sequence[str] = ("png", "pdf")) -> Iterator[Figure]:
+    """A figure that is saved in each of these formats when the block ends."""
     with _one_at_a_time, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         warnings.filterwarnings("ignore", "Data has no positive values")
         figure = Figure(figsize=(width_in, height_in), layout="constrained")
         yield figure
         add_fallbacks(figure)
-        for ending, metadata in (("png", None), ("pdf", {"CreationDate": None})):
+        for ending in endings:
+            metadata = {"CreationDate": None} if ending.lower() == "pdf" else None
             figure.savefig(content := io.BytesIO(), format=ending, dpi=170, metadata=metadata)
             write_atomically(stem.with_name(f"{stem.name}.{ending}"), content.getvalue())
 

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from broker.transport.supervisor import start_python
+from broker.transport.supervisor import start_python, warm_nurseries
 
 _BEAT_EVERY_S = 0.5
 _START_WITHIN_S = 60
@@ -143,6 +143,7 @@ def _answer(call: bytes) -> bytes | Failure:
 def main(descriptor: int) -> None:
     signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        _Serving(descriptor).serve()
+        with warm_nurseries():
+            _Serving(descriptor).serve()
     finally:
         os._exit(0)
