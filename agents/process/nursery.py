@@ -46,6 +46,7 @@ class Nursery:
         self._pids: dict[int, int] = {}  # process -> pid, until it is reaped, so never a reused pid
         self._processes: dict[int, int] = {}
         self._with_own_code: set[int] = set()  # each leads a process group, with all that its code starts
+        self._killed: set[int] = set()  # the broker waits to hear of their end
         self._reads: set[str] = set()
         self._bus: dict[str, Any] = {}
         self._cores = scheduling.cores()
@@ -57,7 +58,7 @@ class Nursery:
         # A fork of the launcher can hold the line open after the launcher's death.
         while os.getppid() == self._parent:
             notices: list[tuple[str, int, Any]] = []
-            for _, events in poller.poll(50):
+            for _, events in poller.poll(1 if self._killed else 50):
                 if events & _HUNG_UP or not (data := os.read(self._line, _ORDER_BYTES)):
                     return
                 orders.feed(data)
@@ -103,6 +104,8 @@ class Nursery:
                 self._bus = order[1]
             elif process in self._pids:
                 self._signal(process, order[2])
+                if order[2] == _SIGKILL:
+                    self._killed.add(process)
         return notices
 
     def _become_agent(self, process: int, topics: list[bytes], briefing: dict[str, Any]) -> NoReturn:
@@ -140,6 +143,7 @@ class Nursery:
                 if process in self._with_own_code:
                     self._signal(process, signal.SIGKILL)  # what it has left running
                 del self._pids[process]
+                self._killed.discard(process)
                 ended.append((process, os.waitstatus_to_exitcode(status)))
         return ended
 

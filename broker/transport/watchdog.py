@@ -18,7 +18,7 @@ _LOOK_EVERY_S = 0.1
 
 
 def guarded(topology: Topology, work: Callable[[], Answer], at_work: Callable[[], int | None] = lambda: None) -> Answer:
-    """Do the work; fail if one call of a policy in it outlasts `answer_timeout_s`. `at_work` may know the user."""
+    """Do the work; fail if one call of own code in it outlasts `answer_timeout_s`. `at_work` may know the agent."""
     if not topology.runs_code:
         return work()
     outcome: Future[Answer] = Future()
@@ -47,5 +47,9 @@ def guarded(topology: Topology, work: Callable[[], Answer], at_work: Callable[[]
     return outcome.result()
 
 
-def _whose(topology: Topology, user: int | None) -> str:
-    return "a user's policy" if user is None else f"the policy of {topology.user_names[user]}"
+def _whose(topology: Topology, agent: int | None) -> str:
+    """Agents are numbered users first, then stations."""
+    users, stations = topology.user_names, topology.station_names
+    if agent is None or agent >= len(users) + len(stations):
+        return "a user's policy"
+    return f"the policy of {users[agent]}" if agent < len(users) else f"the code of {stations[agent - len(users)]}"

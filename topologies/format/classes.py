@@ -90,6 +90,17 @@ def _own_modules_by_value(cls: type) -> Iterator[None]:
         yield
 
 
+def _settle_annotations(value: type | FunctionType) -> None:
+    """Python 3.14 evaluates them when they are read, so cloudpickle loses a class's and can fail on a function's."""
+    if sys.version_info >= (3, 14) and getattr(value, "__annotate__", None):
+        from annotationlib import Format, get_annotations
+
+        try:
+            value.__annotations__ = value.__annotations__
+        except NameError:  # imported for type checkers alone
+            value.__annotations__ = get_annotations(value, format=Format.STRING)
+
+
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def __init__(self) -> None:
         self.output = io.BytesIO()
@@ -112,6 +123,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             module = value if isinstance(value, ModuleType) else sys.modules.get(value.__module__)
             if module and module.__name__ != "__main__" and is_installed(getattr(module, "__file__", None) or ""):
                 self.libraries.add(module.__name__)
+            elif not isinstance(value, ModuleType):
+                _settle_annotations(value)
         reduced = (self.dispatch_table[TypeVar] if isinstance(value, TypeVar) else super().reducer_override)(value)
         if isinstance(value, type | TypeVar) and isinstance(reduced, tuple):
             # With its tracking id, a class would be unpickled as the very same object for every agent in a process.
