@@ -3,6 +3,7 @@
 import hashlib
 import io
 import linecache
+import marshal
 import os
 import re
 import sys
@@ -118,7 +119,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, CodeType):
-            return self.dispatch_table[CodeType](self._relabelled(value))
+            return self._reduce_code(value)
         if isinstance(value, ModuleType | type | FunctionType):
             module = value if isinstance(value, ModuleType) else sys.modules.get(value.__module__)
             if module and module.__name__ != "__main__" and is_installed(getattr(module, "__file__", None) or ""):
@@ -133,6 +134,9 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return make, tuple(untracked), *rest
         return reduced
 
+    def _reduce_code(self, code: CodeType) -> Any:
+        return marshal.loads, (marshal.dumps(self._relabelled(code)),)  # cloudpickle would drop the file's name
+
     def _relabelled(self, code: CodeType) -> CodeType:
         file = code.co_filename
         if is_installed(file) or file == "<string>":  # as in the methods that a dataclass is given
@@ -143,14 +147,15 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         last = max((end or 0 for _, end, _, _ in code.co_positions()), default=0)
         lines = {number: linecache.getline(file, number) or "\n" for number in range(code.co_firstlineno, last + 1)}
         self._lines.setdefault(self._labels[file], {}).update(lines)
-        return code.replace(co_filename=self._labels[file])
+        constants = tuple(self._relabelled(it) if isinstance(it, CodeType) else it for it in code.co_consts)
+        return code.replace(co_filename=self._labels[file], co_consts=constants)
 
 
 class _EssencePickler(_Pickler):
     """Leaves out what differs between sessions: places, the order of sets, and which equal texts are one object."""
 
-    def _relabelled(self, code: CodeType) -> CodeType:
-        return code.replace(co_filename="", co_firstlineno=1, co_linetable=b"")
+    def _reduce_code(self, code: CodeType) -> Any:
+        return self.dispatch_table[CodeType](code.replace(co_filename="", co_firstlineno=1, co_linetable=b""))
 
     def persistent_id(self, value: Any) -> Any:
         if type(value) is str:
