@@ -97,7 +97,7 @@ def _read_cells(path: Path, table: list[Row], columns: range, delimiter: str, la
             try:
                 if column >= len(cells) or not cells[column]:
                     raise ValueError("is empty; give each user a gain for each station, 0 if there is no link")
-                no_link = layout.gains_db and cells[column].lower() == "-inf"
+                no_link = cells[column].lower() == "-inf"
                 gains[row, column - columns.start] = -np.inf if no_link else numbers.read(cells[column], small=True)
             except ValueError as error:
                 raise BadInputError(f"{path}, line {line}, column {column + 1}: {error}") from None

@@ -6,6 +6,7 @@ import re
 from topologies.format.problems import show
 from topologies.importers.sheet import Numbers
 
+_LONGEST_POINT = 300
 _NUMBER = r"[+-]?\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?"
 _WKT = re.compile(
     rf"(?:SRID=\d+;)?(?:MULTI)?POINT ?(?:ZM|Z|M)? ?\(\(? ?({_NUMBER}) +({_NUMBER})(?: +{_NUMBER}){{0,2}} ?\)\)?", re.I
@@ -14,8 +15,10 @@ _LIST = re.compile(rf"\[ ?({_NUMBER}) ?, ?({_NUMBER})(?: ?, ?{_NUMBER})? ?\]")
 _PAIRS = (
     re.compile(r"([+-]?\d+\.\d+),([+-]?\d+(?:\.\d+)?)"),
     re.compile(rf"({_NUMBER})°?(?: *[;/] *| *, +| +,? *)({_NUMBER})°?"),
-    re.compile(r"(\d[^NSEW]*[NS])[ ,;]*(\d[^NSEW]*[EW])"),
-    re.compile(r"([NS][^NSEW]*?)[ ,;]+([EW][^NSEW]*)"),
+)
+_WITH_HEMISPHERES = (
+    re.compile(r"(\d[^A-Za-z]*[°.][^A-Za-z]*[NS])[ ,;]*(\d[^A-Za-z]*[EW])"),
+    re.compile(r"([NS] ?\d+[°.][^A-Za-z]*?)[ ,;]+([EW][^A-Za-z]*)"),
 )
 _SIGN = "[°º˚'\"\u2019\u201d\u2032\u2033\u00b4 :-]"
 _SEXAGESIMAL = re.compile(
@@ -42,7 +45,9 @@ def degrees(cell: str, hemispheres: str, numbers: Numbers) -> float:
 
 
 def geometry(cell: str) -> tuple[str, str] | None:
-    """x and y of a point in WKT or GeoJSON."""
+    """x and y of a point in WKT or GeoJSON, or with hemispheres."""
+    if len(cell) > _LONGEST_POINT:
+        return None
     if cell.startswith("{"):
         try:
             shape = json.loads(cell.replace("'", '"'))  # pandas saves a dict with single quotes
@@ -52,6 +57,8 @@ def geometry(cell: str) -> tuple[str, str] | None:
             return (str(x), str(y)) if shape["type"] == "Point" else None
         except (ValueError, LookupError, TypeError, RecursionError):
             return None
+    if found := next(filter(None, (it.fullmatch(cell) for it in _WITH_HEMISPHERES)), None):
+        return found[2], found[1]
     found = _WKT.fullmatch(" ".join(cell.split()))
     return (found[1], found[2]) if found else None
 

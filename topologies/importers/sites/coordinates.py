@@ -15,7 +15,7 @@ from topologies.importers.sites.places import could_be_degrees, look_like_degree
 from topologies.importers.sites.table import Table
 from topologies.schema import MAX_COORDINATE_M
 
-_SAMPLE_ROWS = 5000
+_FEW_ROWS, _SAMPLE_ROWS = 50, 5000
 _SAME_PLACE = 0.01
 
 
@@ -87,24 +87,25 @@ def choose(
     ways = [Coordinates(table, _settled(table, way, rows, numbers, kind, unit), numbers) for way in table.positions]
     wanted = degrees if unit is None else unit == "deg"
 
-    def order(way: Coordinates) -> tuple[bool, bool, bool, int, bool]:
-        points = way.sample(rows[:50])
+    any_degrees = any(way.in_degrees for way in ways)
+
+    def order(way: Coordinates) -> tuple[bool, bool, bool, int, bool, bool]:
+        points = way.sample(rows[:_FEW_ROWS])
         suits_listed = False
         if near is not None and len(points) and not way.in_degrees:
             suits_listed = bool(np.hypot(*(points[0] - near)) < np.hypot(*near))
-        unsuited = wanted is not None and way.in_degrees != wanted
-        return (
-            not len(points),
-            way.position.unit is None,
-            unsuited,
-            way.position.rank,
-            not way.in_degrees ^ suits_listed,
-        )
+        blank = not any(texts[way.position.used[0]] for _, texts in rows)
+        doubtful, unsuited = any_degrees and not way.position.unit, wanted is not None and way.in_degrees != wanted
+        return blank, doubtful, unsuited, way.position.rank, not suits_listed, not way.in_degrees
 
     orders = {way: order(way) for way in ways}
     best, *others = sorted(ways, key=orders.__getitem__)
     for other in others:
-        if orders[other] == orders[best] and best.position.rank != IN_ONE_CELL and _differ(best, other, rows[:50]):
+        if (
+            orders[other] == orders[best]
+            and best.position.rank != IN_ONE_CELL
+            and _differ(best, other, rows[:_FEW_ROWS])
+        ):
             raise BadInputError(
                 f"{table.path}: columns {best}, and {other}, mean the same; choose with layout.{kind}_columns"
             )
@@ -131,11 +132,14 @@ def _settled(table: Table, way: Position, rows: list[Row], numbers: Numbers, kin
             return replace(way, unit="m")  # the key means another pair
         return replace(way, unit=unit or way.unit or (None if look_like_degrees(points, kind) else "m"))
     title = words(table.titles[way.used[0]])
+    written = [texts[way.used[0]] for _, texts in rows[:_FEW_ROWS]]
     if not (unit := unit or way.unit):
-        says_degrees = re.search("lat|lon|lng|gps|wgs", title) or look_like_degrees(points, "stations")
+        says_degrees = re.search("lat|lon|lng|gps|wgs|°|SRID=4326;", " ".join((title, *written))) or look_like_degrees(
+            points, "stations"
+        )
         one_place = len(np.unique(points, axis=0)) == 1 and (points % 1).any()
         unit = "m" if not could_be_degrees(points) else "deg" if says_degrees or one_place else None
-    listed = any(texts[way.used[0]].startswith("[") for _, texts in rows[:50])  # as in GeoJSON
+    listed = any(cell.startswith("[") for cell in written)  # as in GeoJSON
     x_first = re.search(r"(lon|lng).*lat|\bx ?y\b", title) or (listed and not re.search("lat.*(lon|lng)", title))
     beyond_the_poles = np.abs(points).max(axis=0, initial=0) > 90
     y_first = beyond_the_poles[1] if beyond_the_poles.any() else not x_first
