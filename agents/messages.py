@@ -16,14 +16,16 @@ class Kind(NamedTuple):
     number: int
     name: str
     message_class: int
+    header: int = 0
+    """How many of the first fields are addresses and iterations, and so no payload."""
 
 
 KINDS: dict[type[Message], Kind] = {}
 
 
-def _kind(number: int, name: str, message_class: int) -> Callable[[_Type], _Type]:
+def _kind(number: int, name: str, message_class: int, header: int = 0) -> Callable[[_Type], _Type]:
     def register(message_type: _Type) -> _Type:
-        KINDS[message_type] = Kind(number, name, message_class)
+        KINDS[message_type] = Kind(number, name, message_class, header)
         return message_type
 
     return register
@@ -42,7 +44,7 @@ class Outgoing(NamedTuple):
 # Signalling: what a real network would have to send.
 
 
-@_kind(0, "broadcast", SIGNALLING)
+@_kind(0, "broadcast", SIGNALLING, header=2)
 class Broadcast(NamedTuple):
     station: int
     iteration: int
@@ -53,14 +55,14 @@ class Broadcast(NamedTuple):
     surcharge: float | None = None
 
 
-@_kind(1, "gain", SIGNALLING)
+@_kind(1, "gain", SIGNALLING, header=2)
 class Gain(NamedTuple):
     station: int
     iteration: int
     gain: float
 
 
-@_kind(2, "status", SIGNALLING)
+@_kind(2, "status", SIGNALLING, header=2)
 class Status(NamedTuple):
     station: int
     iteration: int
@@ -72,12 +74,12 @@ class Status(NamedTuple):
     worst_user: int
 
 
-@_kind(3, "remove", SIGNALLING)
+@_kind(3, "remove", SIGNALLING, header=1)
 class Remove(NamedTuple):
     station: int
 
 
-@_kind(4, "report", SIGNALLING)
+@_kind(4, "report", SIGNALLING, header=2)
 class Report(NamedTuple):
     user: int
     iteration: int
@@ -85,7 +87,7 @@ class Report(NamedTuple):
     gains: Sequence[float]
 
 
-@_kind(5, "allocation", SIGNALLING)
+@_kind(5, "allocation", SIGNALLING, header=2)
 class Allocation(NamedTuple):
     iteration: int
     report_iteration: int
@@ -95,7 +97,7 @@ class Allocation(NamedTuple):
     wants_ack: bool
 
 
-@_kind(6, "ack", SIGNALLING)
+@_kind(6, "ack", SIGNALLING, header=2)
 class Ack(NamedTuple):
     user: int
     allocation_iteration: int

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from agents.history import Gains
 from agents.messages import Broadcast
+from agents.policies.base import clip
 from agents.settings import Settings
 
 
@@ -22,6 +23,7 @@ class Readings:
         self.oldest = 0
         """The iteration of the oldest sum in the last `effective_interference_w`; 0 if it had none."""
         self._settings, self._quantise_db = settings, quantise_db
+        self._half_step = 10 ** (quantise_db / 20) if quantise_db and settings.own_signal == "interval" else None
         self._iteration = 0
         self._newest: dict[int, _Reading] = {}
 
@@ -39,11 +41,16 @@ class Readings:
         if own_w is None or (known and broadcast.iteration <= known.broadcast.iteration):
             return
         sum_w = 10 ** (broadcast.sum * self._quantise_db / 10) if self._quantise_db else broadcast.sum
+        others_w = sum_w - own_w
+        if self._half_step:
+            # The true sum is within half a step of the one sent: move the estimate no further than that demands.
+            noise_w, low_w, high_w = self._settings.noise_w, sum_w / self._half_step, sum_w * self._half_step
+            others_w = max(clip(known.others_w if known else noise_w, low_w - own_w, high_w - own_w), noise_w)
         if known:
-            known.broadcast, known.sum_w, known.others_w = broadcast, sum_w, sum_w - own_w
+            known.broadcast, known.sum_w, known.others_w = broadcast, sum_w, others_w
             known.arrived = self._iteration + 1
         else:
-            self._newest[broadcast.station] = _Reading(broadcast, sum_w, sum_w - own_w, self._iteration + 1)
+            self._newest[broadcast.station] = _Reading(broadcast, sum_w, others_w, self._iteration + 1)
 
     def advance(self, iteration: int) -> None:
         if iteration > self._iteration + 1:  # after a pause or a late start, what has just arrived is fresh

@@ -39,6 +39,7 @@ class User(Transmitter):
         price = self.player.price(broadcast.surcharge or 0.0, broadcast.users or 1, gain)
         view = View(effective_w[self.station], gain, price, self.power_w, self.rate_bps, self.iteration)
         self.power_w, self.rate_bps = self.player.move(view)
+        self.acted_on = broadcast.iteration
 
     def handle_all(self, messages: Sequence[Message]) -> Sequence[Outgoing]:
         """Listen until a tick comes, then decide. A user that has fallen behind decides once for all its ticks."""
@@ -58,7 +59,7 @@ class User(Transmitter):
     def handle(self, message: Message) -> Sequence[Outgoing]:
         match message:
             case Tick():
-                self.iteration = message.iteration
+                self.iteration, self.acted_on = message.iteration, 0
                 self.history.advance(message.iteration, self.readings.gains)
                 self.readings.advance(message.iteration)
             case Pilot():  # it measures its gains itself

@@ -23,7 +23,7 @@ OWN_TOPIC_PREFIX = b"Z"
 # Towards an agent, after the topic: the class, and when the origin sent it (0 in lockstep).
 DOWN = struct.Struct("<Bd")
 CLASS_AT, DOWN_BODY = TOPIC_BYTES, TOPIC_BYTES + DOWN.size
-UP = struct.Struct("<IQIiiIIIIId")
+UP = struct.Struct("<IQIiiIIIIIId")
 
 
 class Envelope(NamedTuple):
@@ -39,6 +39,7 @@ class Envelope(NamedTuple):
     control: int
     rejected: int
     informed_to: int
+    acted_on: int
     sent_s: float
 
 

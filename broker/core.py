@@ -1,6 +1,7 @@
 """The broker's logic: it takes frames and the time, and leaves frames and process orders for the bus."""
 
 import struct
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from agents.messages import (
     Tick,
     Transmit,
 )
+from agents.policies.player import Player
 from agents.process.histogram import Histogram
 from broker.air.antennas import Antennas
 from broker.air.pilots import Pilots
@@ -34,21 +36,21 @@ from broker.signalling.queue import SentMessage
 from broker.signalling.router import Router
 from broker.snapshot import Snapshot
 from broker.timeline import Timeline
-from topologies.arrays import Floats, Ints
+from topologies.arrays import Ints
 
 
 class Broker:
     """An iteration is `prepare`, `measure`, `forward`, `tick`, `collect`; a clock decides when each is due."""
 
     def __init__(
-        self, timeline: Timeline, roster: Roster, ledger: Ledger, journal: Journal | None, target_sinr: Floats
+        self, timeline: Timeline, roster: Roster, ledger: Ledger, journal: Journal | None, players: Sequence[Player]
     ) -> None:
         self._timeline, self._roster, self._ledger, self._journal = timeline, roster, ledger, journal
         self._accounts = Accounts(timeline.names, ledger)
         self._outbox = Outbox(roster, self._accounts, ledger)
         self._addressing = Addressing(timeline, roster)
         self._router = Router(timeline, self._addressing, roster, self._outbox, ledger, journal)
-        self._antennas = Antennas(timeline, roster, self._outbox, target_sinr)
+        self._antennas = Antennas(timeline, roster, self._outbox, np.array([it.policy.target_sinr for it in players]))
         self._pilots = Pilots(timeline, roster, self._outbox)
         self._briefings = Briefings(timeline.topology)
         self._realtime = timeline.topology.run.clock == "realtime"
@@ -57,6 +59,7 @@ class Broker:
         """The users that admission control has switched off."""
         self.latencies = Histogram()
         self._informed_to = [0] * len(timeline.names)
+        self._acted_on = self._informed_to.copy()
         self._surcharges = np.zeros(len(timeline.names))
         self._first_transmissions: dict[int, Transmit] = {}  # by process, until it is in service
         self._corrections: dict[int, OnAir] = {}  # by user
@@ -101,6 +104,7 @@ class Broker:
         """Tell each station what its antenna receives, and let the controller decide."""
         timeline, roster = self._timeline, self._roster
         self._set_time(now_s)
+        self._acted_on = [0] * len(timeline.names)
         unsure = roster.late_agents()
         if self._changed or roster.anyone_starting:
             unsure += self.take_stock()
@@ -175,9 +179,10 @@ class Broker:
         return self._roster.take_orders(), self._outbox.take()
 
     def snapshot(self) -> Snapshot:
-        roster, ledger = self._roster, self._ledger
+        roster = self._roster
         return Snapshot(
             iteration=self.iteration,
+            during=self._antennas.aired,
             on_air=self._antennas.on_air.copy(),
             reception=self._antennas.reception(),
             hears=self._timeline.hears,  # the timeline replaces it, and never alters it
@@ -185,9 +190,10 @@ class Broker:
             running=roster.running,
             surcharge=float(self._surcharges[roster.running].max(initial=0.0)),
             informed_to=self._informed_to.copy(),
+            acted_on=self._acted_on[: self._timeline.users],
             anyone_starting=roster.anyone_starting,
             oldest_held=self._router.oldest_held(),
-            signalling={column: getattr(ledger, column)[SIGNALLING] for column in ("sent", "bytes", "delivered")},
+            signalling=self._ledger.signalling_so_far(),
         )
 
     def receive(self, frame: bytes) -> bool:
@@ -202,17 +208,13 @@ class Broker:
             ledger.malformed += 1
             return False
         kind = KINDS[type(message)]
-        if process.ended:  # sent just before a SIGKILL
+        if process.ended:  # realtime: sent just before a SIGKILL
             ledger.send(kind.message_class, len(body), 1)
             ledger.drop(kind.message_class, "crash", 1)
             return True
         self._accounts.note_frame(process, envelope)
         if kind.message_class == SIGNALLING:
-            self._router.hand_in(
-                SentMessage(
-                    process.agent, envelope.iteration, kind, envelope.user, envelope.station, envelope.sent_s, body
-                )
-            )
+            self._router.hand_in(SentMessage.of(process.agent, envelope, message, body))
             return True
         ledger.send(kind.message_class, len(body), 1)
         ledger.delivered[kind.message_class] += 1
@@ -228,7 +230,7 @@ class Broker:
                 self._transmit(process.agent, message)
             case Done():
                 self._surcharges[process.agent] = message.surcharge
-        self._informed_to[process.agent] = envelope.informed_to
+        self._informed_to[process.agent], self._acted_on[process.agent] = envelope.informed_to, envelope.acted_on
         if envelope.iteration == self.iteration:
             self._roster.note_answer(process)
 

@@ -1,8 +1,11 @@
 """A network on the bus: it is started, stepped an iteration at a time, and finished."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 
+import numpy as np
+
+from agents.policies.player import Player
 from agents.process.histogram import Histogram
 from broker.clocks import CLOCKS, Lockstep
 from broker.core import Broker
@@ -15,7 +18,6 @@ from broker.transport.bus import Bus
 from broker.transport.exchange import Exchange
 from broker.transport.memory_bus import MemoryBus
 from broker.transport.zmq_bus import ZmqBus
-from topologies.arrays import Floats
 from topologies.topology import Topology
 
 
@@ -24,14 +26,16 @@ class Emulation:
 
     _clock: Lockstep
 
-    def __init__(self, topology: Topology, target_sinr: Floats, journal_sink: JournalSink | None = None) -> None:
-        self.topology, self.target_sinr = topology, target_sinr
+    def __init__(self, topology: Topology, players: Sequence[Player], journal_sink: JournalSink | None = None) -> None:
+        """`players` has one for each user. The broker takes only their targets and protocols from them."""
+        self.topology = topology
+        self.target_sinr = np.array([player.policy.target_sinr for player in players])
         self.timeline, self.ledger = Timeline(topology), Ledger()
         self.overruns = 0
         """The iterations that the realtime clock could not keep to."""
         self._roster = Roster(self.timeline.names)
         journal = Journal(topology, self.timeline.names, journal_sink) if journal_sink else None
-        self._broker = Broker(self.timeline, self._roster, self.ledger, journal, target_sinr)
+        self._broker = Broker(self.timeline, self._roster, self.ledger, journal, players)
         self._cleanup = ExitStack()
 
     @property

@@ -13,7 +13,8 @@ class Ledger:
     def __init__(self) -> None:
         self.sent, self.bytes, self.addressed = [0, 0, 0], [0, 0, 0], [0, 0, 0]
         self.delivered, self.dropped, self.duplicated = [0, 0, 0], [0, 0, 0], [0, 0, 0]
-        self.signalling_kinds: Counter[Kind] = Counter()
+        self._kinds: Counter[Kind] = Counter()
+        self._payload_bits = 0
         self.rejected = 0
         """Delivered, but refused by the receiver's checksum."""
         self.malformed = 0
@@ -25,6 +26,15 @@ class Ledger:
         self.sent[message_class] += 1
         self.bytes[message_class] += size_bytes
         self.addressed[message_class] += receivers
+
+    def send_signalling(self, kind: Kind, size_bytes: int, payload_bits: int, receivers: int) -> None:
+        self.send(SIGNALLING, size_bytes, receivers)
+        self._kinds[kind] += 1
+        self._payload_bits += payload_bits
+
+    def signalling_so_far(self) -> dict[str, int]:
+        counts = {column: getattr(self, column)[SIGNALLING] for column in ("sent", "bytes", "delivered")}
+        return counts | {"payload_bits": self._payload_bits}
 
     def drop(self, message_class: int, cause: str, count: int) -> None:
         if count:
@@ -62,9 +72,11 @@ class Ledger:
             }
             for name, values, held, causes in zip(CLASS_NAMES, self._columns(), in_flight, self._causes, strict=True)
         }
+        by_name: Counter[str] = Counter()  # a protocol may give its kind the name of a built-in one
+        for kind, count in sorted(self._kinds.items()):
+            by_name[kind.name] += count
         summary[CLASS_NAMES[SIGNALLING]].update(
-            rejected=self.rejected,
-            sent_by_kind={kind.name: count for kind, count in sorted(self.signalling_kinds.items())},
+            rejected=self.rejected, payload_bits=self._payload_bits, sent_by_kind=dict(by_name)
         )
         return summary
 

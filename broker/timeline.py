@@ -38,12 +38,12 @@ class Timeline:
             for number, fault in enumerate(topology.faults)
             if isinstance(fault, Fault)
         ]
-        self._comings_and_goings = [event for event in reversed(topology.events) if event.kind != "move"]
-        for event in self._comings_and_goings:  # the earliest decides
-            self.present[topology.user_index[event.user]] = event.kind == "leave"
+        self._comings_and_goings = topology.presence_changes[::-1]
+        for _, user, joins in self._comings_and_goings:  # the earliest decides
+            self.present[user] = not joins
         self._hears_most = np.array([own.hears or self.stations for own in topology.settings])
         self._iteration = 0
-        edges = {event.at for event in topology.events}
+        edges = {event.at for event in topology.events} | {at for at, _, _ in topology.presence_changes}
         edges.update(edge for fault in topology.faults for edge in (max(fault.start, 1), fault.stop) if edge)
         horizon = topology.run.iterations or np.inf
         self.edges = {edge for edge in edges if edge <= horizon}
@@ -71,9 +71,9 @@ class Timeline:
         self._iteration = iteration
         if not (self.channel.advance(iteration) or at_edge):
             return False
-        while self._comings_and_goings and self._comings_and_goings[-1].at <= iteration:
-            event = self._comings_and_goings.pop()
-            self.present[self.topology.user_index[event.user]] = event.kind == "join"
+        while self._comings_and_goings and self._comings_and_goings[-1][0] <= iteration:
+            _, user, joins = self._comings_and_goings.pop()
+            self.present[user] = joins
         self.crashed[:] = self.paused[:] = False
         for fault, site in self.active(ProcessFault, iteration):
             (self.crashed if fault.kills else self.paused)[: len(site.agents)] |= site.agents

@@ -92,7 +92,7 @@ class _Run:
         self._topology, self._players, self._writer = topology, players, writer
         self._monitor, self._interrupted = monitor, interrupted
         journal_sink = writer.add_journal if writer and topology.run.journal else None
-        self._emulation = Emulation(topology, players.target_sinr, journal_sink)
+        self._emulation = Emulation(topology, players.of_user, journal_sink)
         self._observer = Observer(self._emulation.timeline, players)
         self._measurements = Measurements(self._emulation.timeline, players.target_sinr, None)
         self._backlog: tuple[Callable[[], Observation], list[list[int]] | None] | None = None

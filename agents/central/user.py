@@ -8,10 +8,12 @@ from agents.process.agent import Transmitter
 
 
 class ReportingUser(Transmitter):
-    def __init__(self, player: Player, station: int, user: int, retry: int) -> None:
+    def __init__(self, player: Player, station: int, user: int, retry: int, report_db: float | None) -> None:
         super().__init__(player, station)
         self._user, self._retry = user, retry
+        self._least_change = 10 ** ((report_db or 0.0) / 10)
         self._gains: Sequence[float] = ()
+        """As last reported, or about to be."""
         self._changed = False
         self._report_iteration = self._last_sent = 0
         self._allocation: Allocation | None = None
@@ -21,7 +23,7 @@ class ReportingUser(Transmitter):
         match message:
             case Tick():
                 return self._tick(message.iteration)
-            case Pilot() if message.gains != self._gains:
+            case Pilot() if self._is_news(message.gains):
                 self._gains, self._changed = message.gains, True
             case Allocation() if self._allocation is None or message.iteration >= self._allocation.iteration:
                 self._allocation, self._owes_ack = message, message.wants_ack
@@ -29,12 +31,19 @@ class ReportingUser(Transmitter):
                 self.held_at = message.iteration
         return ()
 
+    def _is_news(self, gains: Sequence[float]) -> bool:
+        return not self._gains or any(
+            now != then and max(now, then) >= self._least_change * min(now, then)
+            for now, then in zip(gains, self._gains, strict=True)
+        )
+
     def _tick(self, iteration: int) -> Sequence[Outgoing]:
-        self.iteration = iteration
+        self.iteration, self.acted_on = iteration, 0
         if not (self.may_decide and any(self._gains)):
             return [self.transmission()]
         if told := self._allocation:
             self.power_w, self.rate_bps, self.station = told.power_w, told.rate_bps, told.station
+            self.acted_on = told.report_iteration
         return [*self._signal(), self.transmission()]
 
     def _signal(self) -> list[Outgoing]:

@@ -11,6 +11,8 @@ class Agent:
     """The latest iteration that the agent has been told of."""
     informed_to = 0
     """A statistic for the observer: the oldest measurement that the agent acts on, 0 if it has none."""
+    acted_on = 0
+    """Another: when the serving station measured what a user's decision in this iteration rests on, or 0."""
 
     def start(self) -> Sequence[Outgoing]:
         return ()

@@ -62,6 +62,7 @@ class Node:
                 *self._received,
                 self._rejected,
                 agent.informed_to,
+                agent.acted_on,
                 now_s,
             )
             self._received, self._rejected = [0, 0, 0], 0

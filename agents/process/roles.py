@@ -36,5 +36,5 @@ def _station(briefing: Briefing) -> Agent:
 def _user(briefing: Briefing) -> Agent:
     player = Player(Settings(**briefing["profiles"][0]))
     if briefing["role"] == "central":
-        return ReportingUser(player, briefing["station"], briefing["index"], briefing["retry"])
+        return ReportingUser(player, briefing["station"], briefing["index"], briefing["retry"], briefing["report_db"])
     return User(player, briefing["station"], briefing["longest_delay"], briefing["quantise_db"])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from agents.messages import Antenna, Served, Transmit
-from broker.air.medium import Reception, Transmitters
+from broker.air.medium import Aired, Reception, Transmitters
 from broker.faults.base import ReadingFault
 from broker.roster.outbox import Outbox
 from broker.roster.processes import Roster
@@ -12,6 +12,9 @@ from topologies.arrays import Floats, Mask
 
 
 class Antennas:
+    aired: Aired
+    """As of the last `measure`."""
+
     def __init__(self, timeline: Timeline, roster: Roster, outbox: Outbox, target_sinr: Floats) -> None:
         self._timeline, self._roster, self._outbox, self._target_sinr = timeline, roster, outbox, target_sinr
         self._radio = timeline.topology.radio
@@ -34,6 +37,8 @@ class Antennas:
 
     def measure(self, iteration: int) -> None:
         timeline, sums_w = self._timeline, self.reception().sums_w
+        alive = self._roster.listening[timeline.station_agents].copy()
+        self.aired = Aired(self.on_air.copy(), self.reception(), self._radio, alive)
         for fault, site in timeline.active(ReadingFault, iteration):
             sums_w = fault.misread(sums_w, site)
         stations = np.flatnonzero(self._roster.running[timeline.station_agents])
@@ -46,8 +51,7 @@ class Antennas:
 
     def _tell_served(self, stations: list[int]) -> None:
         timeline, on_air = self._timeline, self.on_air
-        sinr = self.reception().sinr(on_air, self._radio, self._roster.listening[timeline.station_agents])
-        ratios, on = sinr / self._target_sinr, on_air.power_w > 0
+        ratios, on = self.aired.sinr / self._target_sinr, on_air.power_w > 0
         for station in stations:
             users = np.flatnonzero(on & (on_air.station == station))
             self._outbox.tell(timeline.agent_of(station), Served(users.tolist(), ratios[users].tolist()))

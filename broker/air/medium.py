@@ -56,3 +56,17 @@ class Reception:
         effective_w = self.effective_w[np.arange(len(on_air.station)), on_air.station]
         sinr: Floats = radio.bandwidth_hz * on_air.power_w / (on_air.rate_bps * effective_w)
         return sinr * stations_alive[on_air.station]
+
+
+@dataclass(frozen=True)
+class Aired:
+    """What was on the air during one iteration: the last decisions, on this iteration's channel."""
+
+    transmitters: Transmitters
+    reception: Reception
+    radio: Radio
+    stations_alive: Mask
+
+    @cached_property
+    def sinr(self) -> Floats:
+        return self.reception.sinr(self.transmitters, self.radio, self.stations_alive)

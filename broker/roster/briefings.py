@@ -32,6 +32,7 @@ class Briefings:
             "longest_delay": self._history,
             "quantise_db": self._topology.signalling.quantise_db,
             "retry": max(self._repeat, 2),
+            "report_db": self._topology.signalling.report_db,
         }
 
     def station(self, station: int) -> Briefing:

@@ -38,6 +38,7 @@ class Roster:
         self._processes: dict[int, Process] = {}
         self._process_of = [0] * len(names)
         self._starting: set[int] = set()
+        self._dying: set[int] = set()
         self._awaited: set[int] = set()
         self._orders: list[Order] = []
 
@@ -50,8 +51,13 @@ class Roster:
         return bool(self._starting)
 
     @property
+    def awaits_notices(self) -> bool:
+        """Whether news of a birth or a death is due, which comes by another way than frames."""
+        return bool(self._starting or self._dying)
+
+    @property
     def awaited_count(self) -> int:
-        """How many processes owe a greeting, an answer or a goodbye."""
+        """How many processes owe a greeting, an answer, a goodbye or their death."""
         return len(self._awaited)
 
     def awaited(self) -> list[Process]:
@@ -120,7 +126,15 @@ class Roster:
         return process
 
     def end(self, process: Process, kill: bool = False) -> None:
+        """A killed process is awaited until it is dead: till then it could still answer a tick on a shared topic."""
         process.ended = True
-        self._awaited.discard(process.number)
         self._starting.discard(process.number)
         self._orders.append(("signal", process.number, SIGKILL if kill else SIGTERM))
+        if kill:
+            self._dying.add(process.number)
+        else:
+            self._awaited.discard(process.number)
+
+    def note_death(self, process: Process) -> None:
+        self._dying.discard(process.number)
+        self._awaited.discard(process.number)

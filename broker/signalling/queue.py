@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.messages import Kind
+from agents.messages import KINDS, Kind, Message
+from agents.wire import Envelope
 from broker.faults.base import Copies
+from broker.signalling.payload import payload_bits
 from topologies.arrays import Floats, Ints
 
 
@@ -24,6 +26,14 @@ class SentMessage(NamedTuple):
     station: int
     sent_s: float
     body: bytes
+    payload_bits: int
+
+    @classmethod
+    def of(cls, sender: int, envelope: Envelope, message: Message, body: bytes) -> "SentMessage":
+        link = envelope.user, envelope.station
+        return cls(
+            sender, envelope.iteration, KINDS[type(message)], *link, envelope.sent_s, body, payload_bits(message)
+        )
 
 
 class Batch(NamedTuple):

@@ -60,8 +60,7 @@ class Router:
             exposed: list[SentMessage] = []
             for message in of_iteration:
                 receivers = len(self._addressing.audience(message)) if is_for_many(message) else 1
-                self._ledger.signalling_kinds[message.kind] += 1
-                self._ledger.send(SIGNALLING, len(message.body), receivers)
+                self._ledger.send_signalling(message.kind, len(message.body), message.payload_bits, receivers)
                 untouched = not (faults or self._journal) and self._addressing.may_share(message)
                 (self._shared if untouched else exposed).append(message)
             if exposed:

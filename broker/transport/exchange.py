@@ -44,7 +44,7 @@ class Exchange:
         roster = self._roster
         if self.flush():  # the nursery stalls if its replies to earlier orders are never read
             self.poll(0.0)
-        if not roster.anyone_starting:
+        if not roster.awaits_notices:
             while (awaited := roster.awaited_count) and (frame := self._bus.next_frame(awaited)) is not None:
                 self._broker.receive(frame)
             self._busy = True
@@ -75,7 +75,9 @@ class Exchange:
             self._roster.confirm(process, what, pid=detail)
         elif what == "refused":
             raise self._failure(process, f"could not be started ({detail}); raise ulimit -u or use fewer users")
-        elif not process.ended:
+        elif process.ended:
+            self._roster.note_death(process)
+        else:
             how = f"exited with status {detail}" if detail >= 0 else f"was killed by {_signal_name(-detail)}"
             raise self._failure(process, how)
 

@@ -57,6 +57,7 @@ class MemoryBus:
                 self._attempt(process, self._spawn, process, *details)
             elif details[0] in (SIGKILL, SIGTERM):  # a pause needs nothing: the broker sends it nothing
                 self._nodes.pop(process, None)
+                self._notices.append(("exited", process, -details[0]))
         inboxes: defaultdict[int, list[bytes]] = defaultdict(list)
         for frame in frames:
             for topic in (frame[: wire.TOPIC_BYTES], frame[:1]):

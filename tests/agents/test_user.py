@@ -124,3 +124,11 @@ def test_every_single_bit_flip_is_caught():
     for bit in range(8 * len(body)):
         with pytest.raises(wire.MalformedError):
             wire.decode((int.from_bytes(body) ^ 1 << bit).to_bytes(len(body)))
+
+
+def test_with_the_interval_a_user_moves_its_estimate_only_as_far_as_a_rounded_sum_demands():
+    user = new_user(quantise_db=1.0, own_signal="interval", bounds="clip")
+    first_w = tick(user, 1, (0, 1, -95))[0]
+    assert first_w == response(10**-9.55 - GAIN * 0.01)  # from the noise up to the interval's lower end
+    assert tick(user, 2, (0, 2, -94))[0] == first_w  # its own signal explains the rise
+    assert tick(user, 3, (0, 3, -95))[0] == response(10**-9.45 - GAIN * first_w)  # down to its upper end

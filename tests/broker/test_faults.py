@@ -259,3 +259,12 @@ def test_one_seed_gives_one_trace_with_every_fault_and_under_load(mode):
             assert files("ipc") == files("tcp") == files("memory") != files("memory", seed=4)
         finally:
             load.kill()
+
+
+def test_a_crashing_user_is_dead_before_the_next_tick_so_every_count_repeats():
+    crashes = [
+        {"kind": "crash", "agents": ["u1", "u2", "u3", "u4"], "start": at, "stop": at + 2} for at in range(2, 30, 4)
+    ]
+    real, in_memory = (run(two_cells(run={"iterations": 32}, faults=crashes), it) for it in ("ipc", "memory"))
+    assert real.data["messages"] == in_memory.data["messages"]
+    assert real.data["messages"]["air"]["drops"] == {}

@@ -131,3 +131,29 @@ def test_a_lost_removal_order_is_repeated():
     ]
     assert all(result.data["removed"] == ["u3"] for result in results)
     assert max(result.data["messages"]["signalling"]["sent_by_kind"]["remove"] for result in results) > 1
+
+
+@pytest.mark.parametrize(("report_db", "reports"), [(None, 4), (1, 3), (3, 2), (20, 1)])
+def test_a_central_user_reports_only_a_gain_that_has_moved_by_report_db(report_db, reports):
+    """By 40 log10 of the distances, the moves are 0.17, 1.66 and 7.04 dB from the start."""
+    moves = [
+        {"at": at, "kind": "move", "user": "u1", "position_m": [x, 0]} for at, x in ((5, 101), (10, 110), (15, 150))
+    ]
+    result = run(
+        line((100,), events=moves, run={"iterations": 20}, signalling={"mode": "central", "report_db": report_db})
+    )
+    assert result.data["messages"]["signalling"]["sent_by_kind"]["report"] == reports
+
+
+@pytest.mark.parametrize(
+    ("signalling", "bits"),
+    [
+        ({}, 4 * 64),
+        ({"mode": "unicast"}, 4 * (64 + 3 * 64)),
+        ({"quantise_db": 10}, 4 * (4 + 1)),  # the sums lie from 1e-15 to 1e-8 W: four binary digits and a sign
+        ({"mode": "central"}, 3 * (1 + 64) + 3 * (64 + 64 + 1 + 1)),  # a report and an allocation for each user
+    ],
+)
+def test_payload_bits_count_content_alone(signalling, bits):
+    result = run(line(run={"iterations": 4}, signalling=signalling))
+    assert result.data["messages"]["signalling"]["payload_bits"] == bits
