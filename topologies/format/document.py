@@ -39,6 +39,8 @@ class Document:
     origins: Mapping[str, str] = field(default_factory=dict)
     mistakes: tuple[str, ...] = ()
     """In overrides. They are reported together with the file's own."""
+    ready_made: bool = False
+    """If so, a trace that the file itself names lies beside it, not in `folder`."""
 
     def overridden(self, values: Mapping[str, Any], option: str) -> "Document":
         tables, origins, mistakes = plain(self.tables), dict(self.origins), []
@@ -68,7 +70,7 @@ def read_document(name_or_path: str | Path) -> Document:
         path = shipped[label.removesuffix(".toml")]
     notes: list[str] = []
     tables = parse(read_text(path, notes), label)
-    return Document(tables, path.parent if found else Path(), label, path.stem, tuple(notes))
+    return Document(tables, path.parent if found else Path(), label, path.stem, tuple(notes), ready_made=not found)
 
 
 def parse(text: str, label: str) -> dict[str, Any]:
