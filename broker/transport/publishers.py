@@ -31,6 +31,3 @@ def share_out(frames: list[bytes], publishers: int) -> list[list[bytes]]:
             for share in shares:
                 share.append(frame)
     return shares
-
-
-outlet_count = publisher_count
