@@ -9,21 +9,21 @@ from typing import Any
 
 import zmq
 
-from agents.policies.custom import PolicyError
-from broker.air.medium import Transmitters
+from agents.own_code import PolicyError
 from broker.emulation import Emulation
 from broker.errors import RunError, StopRequestedError
-from broker.transport.capacity import check_capacity
+from broker.transport.capacity import room_for
 from broker.transport.watchdog import guarded
 from cellbus.analysis.measurements import IterationRow, Measurements
 from cellbus.analysis.observer import Observation, Observer
 from cellbus.analysis.players import Players
-from cellbus.analysis.solver import Solver, make_players
+from cellbus.analysis.solver import Equilibrium, Solver, make_players
 from cellbus.interrupts import deferred_interrupts
 from cellbus.records.document import Timing, result_document
 from cellbus.records.files import claim_folder
 from cellbus.records.results import Result, RunFailedError, RunInterrupted, result_from
 from cellbus.records.writer import RecordWriter
+from topologies.format.own_code import OwnFiles, files_in_place
 from topologies.topology import Topology
 
 
@@ -45,16 +45,16 @@ def run_topology(
     overwrite: bool = False,
     monitor: Monitor | None = None,
 ) -> Result:
-    check_capacity(topology)
-    players = make_players(topology)
-    with deferred_interrupts() as interrupted:
-        writer = RecordWriter(claim_folder(out, topology.name, overwrite), topology, overwrite) if record else None
-        try:
-            run = _Run(topology, players, writer, monitor or Monitor(), interrupted)
-            data = run.conclude(*_perform(run))
-        finally:
-            if writer:
-                writer.close()
+    with room_for(topology), files_in_place(topology) as own:
+        players = make_players(own.topology)
+        with deferred_interrupts() as interrupted:
+            writer = RecordWriter(claim_folder(out, topology.name, overwrite), topology, overwrite) if record else None
+            try:
+                run = _Run(own, players, writer, monitor or Monitor(), interrupted)
+                data = run.conclude(*_perform(run))
+            finally:
+                if writer:
+                    writer.close()
     result = result_from(data, topology, writer.folder if writer else None)
     if result.status == "failed":
         raise RunFailedError(data["error"], result)
@@ -83,23 +83,24 @@ class _Run:
 
     def __init__(
         self,
-        topology: Topology,
+        own: OwnFiles,
         players: Players,
         writer: RecordWriter | None,
         monitor: Monitor,
         interrupted: Callable[[], bool],
     ) -> None:
-        self._topology, self._players, self._writer = topology, players, writer
+        topology = self._topology = own.topology
+        self._own, self._players, self._writer = own, players, writer
         self._monitor, self._interrupted = monitor, interrupted
         journal_sink = writer.add_journal if writer and topology.run.journal else None
         self._emulation = Emulation(topology, players.of_user, journal_sink)
         self._observer = Observer(self._emulation.timeline, players)
-        self._measurements = Measurements(self._emulation.timeline, players.target_sinr, None)
+        self._measurements = Measurements(self._emulation.timeline, players)
         self._backlog: tuple[Callable[[], Observation], list[list[int]] | None] | None = None
         self._timing = Timing()
 
     def start(self) -> None:
-        self._measurements.reference = self._solve()
+        self._measurements.solved = self._solve()
         began_s = time.perf_counter()
         self._emulation.start(self._interrupted, self._monitor.starting)
         self._timing.note_start(began_s)
@@ -132,9 +133,7 @@ class _Run:
     def conclude(self, status: str, error: str | None) -> dict[str, Any]:
         """Compose the result, and complete the record with it."""
         emulation, writer = self._emulation, self._writer
-        data = result_document(
-            status, error, emulation, self._players, self._observer, self._measurements, self._timing
-        )
+        data = result_document(status, error, emulation, self._own, self._observer, self._measurements, self._timing)
         if writer:
             try:
                 writer.add_messages(max(emulation.iteration, 1), emulation.ledger.since_last())
@@ -145,7 +144,7 @@ class _Run:
                     writer.finish(data)
         return data
 
-    def _solve(self) -> Transmitters | None:
+    def _solve(self) -> Equilibrium | None:
         """The yardstick for `equilibrium_error`. A policy that fails here will fail in its user, and say more."""
 
         def stop_if_asked() -> None:
@@ -153,8 +152,7 @@ class _Run:
                 raise StopRequestedError
 
         with suppress(PolicyError, RunError):
-            found = guarded(self._topology, Solver(self._topology, self._players, stop_if_asked).solve)
-            return found.on_air if found.found else None
+            return guarded(self._topology, Solver(self._topology, self._players, stop_if_asked).solve)
         return None
 
     def _catch_up(self) -> None:

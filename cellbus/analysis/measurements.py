@@ -1,7 +1,6 @@
-"""What a run tells the experimenter beyond its final state: speed, recovery and handovers."""
+"""What a run tells the experimenter beyond its final state: speed, service, recovery and handovers."""
 
-from dataclasses import dataclass, field
-from math import ceil, floor, inf, log1p, log2, log10
+from math import ceil, floor, inf, log1p, log2
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +9,13 @@ from agents.admission import TARGET_MARGIN
 from broker.air.medium import Transmitters
 from broker.faults.base import LinkFault
 from broker.timeline import Timeline
+from cellbus.analysis.diagnosis import NEAR, Diagnosis, Reason, deaf_users
+from cellbus.analysis.disturbances import Disturbances, is_idle
 from cellbus.analysis.observer import Observation
-from topologies.arrays import Floats
-from topologies.topology import Topology
-
-_NEAR = 1e-3
+from cellbus.analysis.players import Players
+from cellbus.analysis.service import Service, outage_below, warmup_iterations
+from cellbus.analysis.solver import Equilibrium
+from cellbus.records.results import user_entries
 
 
 class IterationRow(NamedTuple):
@@ -24,79 +25,120 @@ class IterationRow(NamedTuple):
     users_below_target: int
     total_power_w: float
     handovers: int
-
-
-@dataclass
-class Disturbance:
-    """From one event or fault edge to the next."""
-
-    at: int
-    sinr_before: Floats
-    iterations_off: int = 0
-    recovered: bool = True
-    worst_ratio: float = 1.0
-    below_target: int = 0
-    causes: list[str] = field(default_factory=list)
+    users_in_outage: int
 
 
 class Measurements:
-    def __init__(self, timeline: Timeline, target_sinr: Floats, reference: Transmitters | None) -> None:
-        self._timeline, self._topology = timeline, timeline.topology
-        self._target_sinr, self.reference = target_sinr, reference
-        self._on_target_from = target_sinr * (1 - TARGET_MARGIN)
-        self._causes = edge_labels(timeline.topology)
-        self._disturbances: list[Disturbance] = []
+    def __init__(self, timeline: Timeline, players: Players) -> None:
+        self._timeline, self._topology, self._players = timeline, timeline.topology, players
+        self._on_target_from = players.target_sinr * (1 - TARGET_MARGIN)
+        self._outage_below = outage_below(self._topology, players.target_sinr)
+        self._service, self._diagnosis = Service(self._topology), Diagnosis(timeline)
+        self._disturbances = Disturbances(self._topology, players.target_sinr)
+        self.solved: Equilibrium | None = None
         self.last: Observation | None = None
-        self._has_chosen = np.zeros(len(target_sinr), bool)
+        self._has_chosen = np.zeros(timeline.users, bool)
         self._handovers = 0
         self._near_from: int | None = None
         self._to_equilibrium: dict[str, int] | None = None
 
+    @property
+    def reference(self) -> Transmitters | None:
+        """The yardstick for `equilibrium_error`."""
+        return self.solved.on_air if self.solved and self.solved.found and not self._players.unpredictable else None
+
     def note(self, seen: Observation) -> IterationRow:
-        on_air, on = seen.state.on_air, seen.state.on_air.power_w > 0
-        below = int(np.count_nonzero(on & (seen.sinr < self._on_target_from)))
-        handovers = self._count_handovers(seen)
-        self._follow_disturbance(seen, below)
-        error = None
+        state, on_air, on = seen.state, seen.state.on_air, seen.state.on_air.power_w > 0
+        below = int(np.count_nonzero(seen.judged & (seen.judged_sinr < self._on_target_from)))
+        in_outage = (state.aired.power_w > 0) & (state.sinr_on_air < self._outage_below)
+        active, outages, handovers = (
+            int(np.count_nonzero(on)),
+            int(np.count_nonzero(in_outage)),
+            self._count_handovers(seen),
+        )
+        self._service.note(state, in_outage, handovers)
+        self._disturbances.note(seen, below, outages)
+        self._diagnosis.note(state, active)
+        error, near = None, False
         if (reference := self.reference) is not None:
             both = on & (reference.power_w > 0)
             error = on_air.distance(reference, both)
-            near = error <= _NEAR or np.abs(on_air.power_w[both] / reference.power_w[both] - 1).max() <= _NEAR
-            self._near_from = (self._near_from or seen.state.iteration) if near else None
-        if seen.verdict is None:
+            near = error <= NEAR or np.abs(on_air.power_w[both] / reference.power_w[both] - 1).max() <= NEAR
+        self._near_from = (self._near_from or state.iteration) if near else None
+        if seen.verdict is None or self._players.unpredictable:
             self._to_equilibrium = None
         elif self._to_equilibrium is None:
-            self._to_equilibrium = {"iterations": seen.state.iteration} | seen.state.signalling
+            self._to_equilibrium = {"iterations": state.iteration} | state.signalling
         self.last = seen
-        return IterationRow(
-            seen.state.iteration, error, int(np.count_nonzero(on)), below, float(on_air.power_w.sum()), handovers
-        )
+        return IterationRow(state.iteration, error, active, below, float(on_air.power_w.sum()), handovers, outages)
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self, status: str) -> dict[str, Any]:
+        endless = self._why_endless()
+        reason = endless or self._why(status)
         return {
+            "diagnosis": reason._asdict() if reason else None,
             "equilibrium_error": self._final_error(),
             "to_equilibrium": self._to_equilibrium,
-            "convergence": {"within": _NEAR, "iterations": self._near_from, "bound": self._bound()},
+            "convergence": {"within": NEAR, "iterations": self._near_from, "bound": self._bound()},
+            "service": self._service.figures(),
             "handovers": self._handovers,
-            "disturbances": [entry for it in self._disturbances for entry in self._describe(it)],
+            "disturbances": self._disturbances.entries(by_service=endless is not None),
         }
 
-    def caveats(self) -> list[str]:
-        """What would make the last iteration's figures mislead."""
+    def users(self) -> list[dict[str, Any]]:
+        last, players, nothing = self.last, self._players, np.zeros(self._timeline.users)
+        on_air = last.state.on_air if last else Transmitters.off(len(nothing))
+        price = players.prices(on_air, self._timeline.channel.gains, last.state.surcharge if last else 0.0)
+        entries = user_entries(self._topology, on_air, last.sinr if last else nothing, players.target_sinr, price)
+        sinr_on_air = last.state.sinr_on_air * (on_air.power_w > 0) if last else nothing
+        return [
+            entry | {"sinr_on_air": sinr, "outage": outage}
+            for entry, sinr, outage in zip(entries, sinr_on_air.tolist(), self._service.outage_by_user(), strict=True)
+        ]
+
+    def warnings(self) -> list[str]:
+        """What would make the figures mislead."""
         if self.last is None:
             return []
-        state, users = self.last.state, self._timeline.users
-        on, running = state.on_air.power_w > 0, state.running[:users]
-        deaf = on & running & (np.array(state.informed_to[:users]) == 0) & (self._timeline.controller is None)
-        return [
+        state, topology = self.last.state, self._topology
+        on, running = state.on_air.power_w > 0, state.running[: self._timeline.users]
+        warnings = [
             f"At the end, {np.count_nonzero(who)} of {np.count_nonzero(on)} users {what}."
             for who, what in (
-                (deaf, "hear no station, and only hold their power and rate"),
+                (
+                    deaf_users(state) & (self._timeline.controller is None),
+                    "hear no station, and only hold their power and rate",
+                ),
                 (on & ~running, "are paused; the status and equilibrium_error then need not agree"),
                 (on & (self.last.sinr == 0), "are on a dead station; the total rate leaves them out"),
             )
             if who.any()
         ]
+        if self._players.impurity:
+            warnings.append(
+                f"The policy {self._players.impurity}, so it is not pure and no equilibrium is claimed. "
+                "A cellbus.User may keep state, and has a seeded `rng`."
+            )
+        for kind in dict.fromkeys(fault.kind for fault in topology.faults if is_idle(fault, topology)):
+            warnings.append(f"The {kind} fault does nothing in central mode, where nobody uses a station's sum.")
+        if topology.service.warmup_iterations and state.iteration <= warmup_iterations(topology):
+            warnings.append("The run ended within service.warmup_iterations, so it has no service figures.")
+        return warnings
+
+    def _why_endless(self) -> Reason | None:
+        """Why no run of this topology could have converged."""
+        if self._players.unpredictable:
+            return Reason("unpredictable", f"The observer cannot predict the users: {self._players.unpredictable}.")
+        if self._timeline.channel.still_from > self._topology.last_iteration:
+            return Reason("changing_channel", "The gains never stop changing, so there is nothing to converge to.")
+        return None
+
+    def _why(self, status: str) -> Reason | None:
+        if self.last is None or status in ("failed", "interrupted"):
+            return None
+        if status == "not_converged":
+            return self._diagnosis.why_not_converged(self.last)
+        return self._diagnosis.why_elsewhere(self.last, self.solved, self._final_error()) if self.solved else None
 
     def _count_handovers(self, seen: Observation) -> int:
         """Leaving the random first station is no handover."""
@@ -108,39 +150,9 @@ class Measurements:
                 np.count_nonzero(self._has_chosen & (seen.state.on_air.station != self.last.state.on_air.station))
             )
         if not self._has_chosen.all():
-            self._has_chosen |= on & (np.array(seen.state.informed_to[: len(on)]) > 0)
+            self._has_chosen |= on & (np.maximum(seen.state.informed_to[: len(on)], seen.state.acted_on) > 0)
         self._handovers += count
         return count
-
-    def _follow_disturbance(self, seen: Observation, below: int) -> None:
-        if seen.state.iteration in self._causes:
-            before = np.minimum(self.last.sinr, self._target_sinr) if self.last else np.zeros_like(seen.sinr)
-            if self._disturbances:
-                self._disturbances[-1].sinr_before = np.empty(0)
-            self._disturbances.append(
-                Disturbance(seen.state.iteration, before, causes=self._causes[seen.state.iteration])
-            )
-        if not self._disturbances:
-            return
-        current = self._disturbances[-1]
-        current.below_target += below
-        current.recovered = seen.at_equilibrium
-        if not seen.at_equilibrium:
-            current.iterations_off = seen.state.iteration - current.at + 1
-        compared = (seen.state.on_air.power_w > 0) & (current.sinr_before > 0)
-        ratios = seen.sinr[compared] / current.sinr_before[compared]
-        current.worst_ratio = float(ratios.min(initial=current.worst_ratio))
-
-    def _describe(self, it: Disturbance) -> list[dict[str, Any]]:
-        measured = {
-            "at": it.at,
-            "iterations_to_recover": it.iterations_off if it.recovered else None,
-            "worst_sinr_dip_db": 10 * log10(1 / it.worst_ratio) if it.worst_ratio and it.at > 1 else None,
-            "outage": not it.worst_ratio,
-            "below_target_user_iterations": it.below_target,
-            "below_target_user_ms": it.below_target * self._topology.run.iteration_ms,
-        }
-        return [{"what": cause, **measured} for cause in it.causes]
 
     def _final_error(self) -> float | None:
         if self.reference is None or self.last is None:
@@ -172,18 +184,4 @@ class Measurements:
                 return None
         start_w = np.array([own.start_power_w for own in topology.settings])
         first_error = float(np.abs(np.log(start_w / self.reference.power_w)).max())
-        return (delay + 1) * ceil(log2(max(first_error / log1p(_NEAR), 2.0)))
-
-
-def edge_labels(topology: Topology) -> dict[int, list[str]]:
-    """What happens in which iteration, in words."""
-    labels: dict[int, list[str]] = {}
-    for event in topology.events:
-        labels.setdefault(event.at, []).append(f"{event.user} {event.kind}s")
-    for fault in topology.faults:
-        names = [*(fault.agents or ()), *(fault.stations or ()), *(fault.users or ())]
-        what = f"{fault.kind} ({', '.join(names[:3])}{', ...' if names[3:] else ''})" if names else fault.kind
-        labels.setdefault(max(fault.start, 1), []).append(f"{what} starts")
-        if fault.stop:
-            labels.setdefault(fault.stop, []).append(f"{what} ends")
-    return labels
+        return (delay + 1) * ceil(log2(max(first_error / log1p(NEAR), 2.0)))

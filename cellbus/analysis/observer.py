@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.policies.custom import PolicyError
+from agents.own_code import PolicyError
 from broker.air.medium import Transmitters
 from broker.snapshot import Snapshot
 from broker.timeline import Timeline
@@ -18,6 +18,10 @@ _SETTLED_AFTER = 20
 class Observation:
     state: Snapshot
     sinr: Floats
+    """What this iteration's decisions would yield on the channel that they were made for."""
+    judged: Mask
+    judged_sinr: Floats
+    """Whom and what service is judged by: those on the air wherever gains change, else the decisions."""
     at_equilibrium: bool
     verdict: str | None
     """`converged` or `settled`, once the run may end."""
@@ -26,17 +30,21 @@ class Observation:
 class Observer:
     def __init__(self, timeline: Timeline, players: Players) -> None:
         self._timeline, self._topology, self._players = timeline, timeline.topology, players
-        self._tolerance = timeline.topology.run.tolerance
         self._anchor = Transmitters.off(timeline.users)
         self._last_move = 0
         self.policy_error: str | None = None
         """A policy that fails here fails in its user an iteration later, unless the user never sees that input."""
 
+    @property
+    def _tolerance(self) -> float:
+        return max(self._topology.run.tolerance, self._players.noise)
+
     def observe(self, state: Snapshot) -> Observation:
         timeline, on_air, on = self._timeline, state.on_air, state.on_air.power_w > 0
         sinr = state.reception.sinr(on_air, self._topology.radio, state.listening[timeline.station_agents])
         playing, stations = state.running[: timeline.users] & on, state.running[timeline.station_agents]
-        at_equilibrium = self._nobody_would_move(state, playing, stations)
+        self._players.recheck()
+        at_equilibrium = not self._players.unpredictable and self._nobody_would_move(state, playing, stations)
         if at_equilibrium or state.iteration in timeline.edges or self._moved(on_air, on):
             self._anchor, self._last_move = on_air, state.iteration
 
@@ -48,7 +56,8 @@ class Observer:
                 # A controller admits by its own figures; if they are wrong, the step never comes.
                 waiting = timeline.controller is None and self._step_to_come(state, sinr, stations)
                 verdict = None if waiting else "settled"
-        return Observation(state, sinr, at_equilibrium, verdict)
+        judged = (state.aired.power_w > 0, state.sinr_on_air) if self._topology.gains_change else (on, sinr)
+        return Observation(state, sinr, *judged, at_equilibrium, verdict)
 
     def _nobody_would_move(self, state: Snapshot, playing: Mask, stations: Mask) -> bool:
         on_air, users, tolerance = state.on_air, np.flatnonzero(playing), self._tolerance

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from agents.admission import worst_of
+from agents.own_code import PolicyError
 from agents.policies.base import View
-from agents.policies.custom import PolicyError
 from agents.policies.player import Player
 from broker.air.medium import Reception, Transmitters
+from cellbus.analysis.purity import PurityTrial
 from topologies.arrays import Floats, Ints, Mask
 from topologies.topology import Topology
 
@@ -22,7 +23,38 @@ class Players:
         self._stickiness = np.array([player.stickiness for player in self.of_user])
         self.at_work: int | None = None
         """The user whose policy was called last, to name it if it hangs."""
+        self.impurity: str | None = None
+        self.unpredictable: str | None = None
+        """Why the users' next moves cannot be worked out, once that is known."""
+        self.noise = 0.0
+        """The relative moves that the policies still make at their equilibrium, once the solver has found them."""
+        self._trials: dict[int, PurityTrial] = {}
         self._everyone = np.arange(len(self.of_user))
+
+    def examine(self, gains: Floats) -> None:
+        """Try each own policy for purity, on the first user that has it."""
+        firsts: dict[tuple[str, str], int] = {}
+        for user, own in enumerate(self._topology.settings):
+            if own.policy_source is not None:
+                firsts.setdefault((own.policy, repr(own.policy_params)), user)
+        for user in firsts.values():
+            self.at_work = user
+            trial = PurityTrial(self.of_user[user], float(gains[user].max()), self._topology.last_iteration)
+            if self._convicted(user, trial.examine()):
+                return
+            self._trials[user] = trial
+
+    def recheck(self, thoroughly: bool = False) -> None:
+        for user, trial in self._trials.items():
+            self.at_work = user
+            if self._convicted(user, trial.recheck() if thoroughly else trial.recheck(1)):
+                return
+
+    def _convicted(self, user: int, flaw: str | None) -> bool:
+        if flaw:
+            self.unpredictable = self.impurity = f"{self._topology.settings[user].policy} {flaw}"
+            self._trials = {}
+        return bool(flaw)
 
     def choose(self, reception: Reception, usable: Mask, current: Ints, slack: float = 0.0) -> Ints:
         """`Player.choose` for all users at once."""

@@ -2,27 +2,29 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import isfinite
+from math import inf, isfinite
 
 import numpy as np
 
 from agents.admission import NOBODY
-from agents.policies.custom import PolicyError
+from agents.own_code import PolicyError
 from broker.air.medium import Reception, Transmitters
 from broker.errors import RunError
 from broker.timeline import Timeline
 from broker.transport.watchdog import guarded
 from cellbus.analysis.players import Players
-from cellbus.records.results import RECORD_FORMAT, RunFailedError, Solution, solution_from, user_entries
-from topologies.arrays import Floats
+from cellbus.records.results import RECORD_FORMAT, SOLVED, RunFailedError, Solution, solution_from, user_entries
+from topologies.arrays import Floats, Mask
+from topologies.format.own_code import files_in_place
 from topologies.format.problems import BadInputError
 from topologies.topology import Topology
 
-_SOLVED = 1e-12
 _ENOUGH_TO_ADMIT = 1e-7
 # The priced game needs about 45 sweeps. TPC near its limit needs thousands, and some policies never end.
 _SWEEPS = (200, 50_000)
 _MOVES_PER_SOLVE = 3_000_000
+# A policy that calls an optimiser never gets below that optimiser's precision.
+_LOUDEST_NOISE, _NOISE_SWEEPS = 1e-3, 20
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,14 @@ class Equilibrium:
     on_air: Transmitters
     sinr: Floats
     price: Floats
+    surcharge: float
     found: bool
+    residual: float
+    """The largest relative move that the policies still make."""
+
+    @property
+    def noise(self) -> float:
+        return self.residual if self.found and self.residual > SOLVED else 0.0
 
 
 def make_players(topology: Topology) -> Players:
@@ -42,16 +51,25 @@ def make_players(topology: Topology) -> Players:
 
 
 def solve_topology(topology: Topology) -> Solution:
-    players = make_players(topology)
-    try:
-        found = guarded(topology, Solver(topology, players, lambda: None).solve, lambda: players.at_work)
-    except (PolicyError, RunError) as error:
-        raise RunFailedError(str(error)) from None
+    with files_in_place(topology) as own:
+        players = make_players(own.topology)
+        try:
+            found = guarded(topology, Solver(own.topology, players, lambda: None).solve, lambda: players.at_work)
+        except (PolicyError, RunError) as error:
+            raise RunFailedError(str(error)) from None
+    if players.unpredictable:
+        raise BadInputError(
+            f"{topology.document.label}: cannot solve, because {players.unpredictable}. Only a pure function of the "
+            "view has a fixed point to compute; use `run`, which measures the service"
+        )
     return solution_from(
         {
             "format": RECORD_FORMAT,
             "name": topology.name,
             "status": "converged" if found.found else "not_converged",
+            "warnings": own.warnings(),
+            "undeclared_files": own.undeclared(),
+            "residual": found.residual,
             "users": user_entries(topology, found.on_air, found.sinr, players.target_sinr, found.price),
         }
     )
@@ -71,10 +89,11 @@ class Solver:
             np.array([player.start_rate_bps for player in players.of_user]),
             timeline.first_stations(np.arange(timeline.users)),
         )
-        self._surcharge, self._sweeps = 0.0, 0
+        self._surcharge, self._sweeps, self._residual = 0.0, 0, 0.0
 
     def solve(self) -> Equilibrium:
         rule, level, on_air = self._topology.admission_rule, 0, self._on_air
+        self._players.examine(self._gains)
         while rule and self._settle(_ENOUGH_TO_ADMIT):
             if not (step := self._players.admission_step(level, self._sinr(), on_air.power_w > 0)):
                 break
@@ -82,26 +101,44 @@ class Solver:
             self._surcharge = level * rule.price_step
             if removed != NOBODY:
                 on_air.power_w[removed] = 0.0
-        found = self._settle(_SOLVED)
-        return Equilibrium(on_air, self._sinr(), self._players.prices(on_air, self._gains, self._surcharge), found)
+        found = self._settle(SOLVED)
+        self._players.recheck(thoroughly=True)
+        prices = self._players.prices(on_air, self._gains, self._surcharge)
+        solved = Equilibrium(on_air, self._sinr(), prices, self._surcharge, found, self._residual)
+        self._players.noise = solved.noise
+        return solved
 
     def _settle(self, tolerance: float) -> bool:
-        on_air = self._on_air
-        on = on_air.power_w > 0
+        on = self._on_air.power_w > 0
         users = np.flatnonzero(on)
-        if not (users.size and self._stations.any()):
+        if self._players.unpredictable or not (users.size and self._stations.any()):
             return not users.size
-        for _ in range(int(np.clip(_MOVES_PER_SOLVE // len(users), *_SWEEPS))):
-            self._between_sweeps()
-            self._sweeps += 1
-            before, reception = on_air.copy(), self._reception()
-            on_air.station = self._players.choose(reception, self._usable, on_air.station)
-            moves = self._players.moves(users, on_air, reception, self._surcharge, self._sweeps)
-            numbers = np.fromiter((number for move in moves for number in move[:2]), float, 2 * len(users))
-            on_air.power_w[users], on_air.rate_bps[users] = numbers[0::2], numbers[1::2]
-            if on_air.distance(before, on) <= tolerance:
+        earlier_move = inf
+        for _ in range(int(np.clip(_MOVES_PER_SOLVE // len(users), *_SWEEPS)) // _NOISE_SWEEPS):
+            start, largest_move = self._on_air.copy(), 0.0
+            for _ in range(_NOISE_SWEEPS):
+                self._residual = self._sweep(on)
+                if self._residual <= tolerance:
+                    return True
+                largest_move = max(largest_move, self._residual)
+            self._residual = largest_move
+            # Noise is small, gets no smaller, and leads nowhere.
+            if earlier_move <= largest_move <= _LOUDEST_NOISE and self._on_air.distance(start, on) <= 2 * largest_move:
                 return True
+            earlier_move = largest_move
         return False
+
+    def _sweep(self, on: Mask) -> float:
+        """Let every user move once, and return the largest relative move."""
+        self._between_sweeps()
+        self._sweeps += 1
+        on_air, users = self._on_air, np.flatnonzero(on)
+        before, reception = on_air.copy(), self._reception()
+        on_air.station = self._players.choose(reception, self._usable, on_air.station)
+        moves = self._players.moves(users, on_air, reception, self._surcharge, self._sweeps)
+        numbers = np.fromiter((number for move in moves for number in move[:2]), float, 2 * len(users))
+        on_air.power_w[users], on_air.rate_bps[users] = numbers[0::2], numbers[1::2]
+        return on_air.distance(before, on)
 
     def _reception(self) -> Reception:
         return Reception(self._gains, self._on_air.power_w, self._topology.radio.noise_w)

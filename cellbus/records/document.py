@@ -3,16 +3,13 @@
 import time
 from typing import Any
 
-import numpy as np
-
 from agents.process.histogram import Histogram
-from broker.air.medium import Transmitters
 from broker.emulation import Emulation
 from cellbus import __version__
 from cellbus.analysis.measurements import Measurements
 from cellbus.analysis.observer import Observer
-from cellbus.analysis.players import Players
-from cellbus.records.results import RECORD_FORMAT, user_entries
+from cellbus.records.results import RECORD_FORMAT
+from topologies.format.own_code import OwnFiles
 
 _OVERLOADED_FROM = 0.01
 
@@ -47,16 +44,13 @@ def result_document(
     status: str,
     error: str | None,
     emulation: Emulation,
-    players: Players,
+    own: OwnFiles,
     observer: Observer,
     measurements: Measurements,
     timing: Timing,
 ) -> dict[str, Any]:
     topology, timeline, ledger, last = emulation.topology, emulation.timeline, emulation.ledger, measurements.last
-    users, pids = timeline.users, emulation.pids
-    on_air = last.state.on_air if last else Transmitters.off(users)
-    price = players.prices(on_air, timeline.channel.gains, last.state.surcharge if last else 0.0)
-    entries = user_entries(topology, on_air, last.sinr if last else np.zeros(users), players.target_sinr, price)
+    pids, entries = emulation.pids, measurements.users()
     iterations = last.state.iteration if last else 0
     return {
         "format": RECORD_FORMAT,
@@ -64,9 +58,14 @@ def result_document(
         "name": topology.name,
         "status": status,
         "error": error,
-        "warnings": measurements.caveats() + _warnings(iterations, emulation.overruns, observer.policy_error),
+        "warnings": [
+            *own.warnings(),
+            *measurements.warnings(),
+            *_warnings(iterations, emulation.overruns, observer.policy_error),
+        ],
+        "undeclared_files": own.undeclared(),
         "iterations": iterations,
-        **measurements.summary(),
+        **measurements.summary(status),
         "users": [{"name": entry["name"], "pid": pid} | entry for entry, pid in zip(entries, pids, strict=False)],
         "stations": [
             {"name": name, "pid": pids[agent], "active": bool(last and last.state.listening[agent])}

@@ -9,11 +9,13 @@ import numpy as np
 
 from agents.admission import TARGET_MARGIN
 from broker.air.medium import Transmitters
-from cellbus.records.trace import Trace, read_trace
+from cellbus.records.trace import Trace, read_logs, read_trace
 from topologies.arrays import Floats, Mask
 from topologies.topology import Topology
 
 RECORD_FORMAT = 1
+SOLVED = 1e-12
+"""`solve` ends once no relative move is larger."""
 _NUMBERS = ("power_w", "rate_bps", "sinr", "target_sinr", "price")
 
 
@@ -34,15 +36,25 @@ class Solution:
     """The document that `--json` prints."""
 
     @property
+    def judged_sinr(self) -> Floats:
+        """What is held against the target."""
+        return self.sinr
+
+    @property
     def on_target(self) -> Mask:
-        """Active, and at or above the target SINR within 0.1%."""
-        return self.active & (self.sinr >= self.target_sinr * (1 - TARGET_MARGIN))
+        """Active, and on or above target: at most 0.1% below it."""
+        return self.active & (self.judged_sinr >= self.target_sinr * (1 - TARGET_MARGIN))
 
     @property
     def fairness(self) -> float | None:
         """Jain's index of the active users' rates."""
         rates = self.rate_bps[self.active]
         return float(rates.sum() ** 2 / (len(rates) * (rates**2).sum())) if rates.any() else None
+
+    def _repr_html_(self) -> str:
+        from cellbus import words
+
+        return words.as_html(words.solution_summary(self, self.data["name"]))
 
 
 @dataclass(frozen=True)
@@ -56,6 +68,8 @@ class MessageCounts:
     dropped: int
     duplicated: int
     in_flight: int
+    payload_bits: int | None = None
+    """Content alone. Counted for `signalling`, and from version 0.2."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,11 +83,61 @@ class Result(Solution):
     topology: Topology
     folder: Path | None
 
+    @property
+    def service(self) -> dict[str, float | None] | None:
+        """The figures after the warm-up. None in a killed run's record, and before version 0.2."""
+        return self.data.get("service")
+
+    @cached_property
+    def outage(self) -> Floats:
+        """Each user's share of time in outage; NaN if it was never on the air after the warm-up."""
+        return np.array([user.get("outage") for user in self.data["users"]], float)
+
+    @cached_property
+    def sinr_on_air(self) -> Floats:
+        """In the last iteration. NaN before version 0.2."""
+        return np.array([user.get("sinr_on_air") for user in self.data["users"]], float)
+
+    @property
+    def judged_sinr(self) -> Floats:
+        """Where gains change and the run has not come to rest, what the stations really received."""
+        if self.status in ("converged", "settled") or not self.topology.gains_change:
+            return self.sinr
+        return np.where(np.isnan(self.sinr_on_air), self.sinr, self.sinr_on_air)
+
+    @property
+    def has_service(self) -> bool:
+        return self.service is not None and self.service["outage"] is not None
+
+    @property
+    def cannot_converge(self) -> bool:
+        """The gains changed to the end, or the observer could not predict some user."""
+        return (self.data.get("diagnosis") or {}).get("kind") in ("changing_channel", "unpredictable")
+
+    @property
+    def judged_by_service(self) -> bool:
+        """Whether the service says more than the last iteration does."""
+        return self.cannot_converge and self.has_service and self.status in ("not_converged", "interrupted")
+
     @cached_property
     def trace(self) -> Trace:
+        return read_trace(self._record("trace"), self.topology, np.arange(1, self.iterations + 1))
+
+    @cached_property
+    def logs(self) -> dict[str, dict[str, Floats]]:
+        """By name, then by agent: what `log` was given in each iteration, or NaN."""
+        return read_logs(self._record("logs"), np.arange(1, self.iterations + 1))
+
+    def _record(self, wanted: str) -> Path:
         if self.folder is None:
-            raise ValueError("this run kept no record, so it has no trace; leave record=True")
-        return read_trace(self.folder, self.topology, np.arange(1, self.iterations + 1))
+            raise ValueError(f"this run kept no record, so it has no {wanted}; leave record=True")
+        return self.folder
+
+    def _repr_html_(self) -> str:
+        from cellbus import words
+
+        problems = (f"Warning: {it}" for it in (self.data.get("error"), *self.data.get("warnings", ())) if it)
+        return words.as_html([*problems, *words.run_summary(self)])
 
 
 class RunFailedError(RuntimeError):
@@ -115,7 +179,7 @@ def solution_from(data: dict[str, Any]) -> Solution:
 
 def result_from(data: dict[str, Any], topology: Topology, folder: Path | None) -> Result:
     messages = {
-        name: MessageCounts(*(int(counts[column.name]) for column in fields(MessageCounts)))
+        name: MessageCounts(**{it.name: int(counts[it.name]) for it in fields(MessageCounts) if it.name in counts})
         for name, counts in data["messages"].items()
     }
     return Result(

@@ -2,18 +2,21 @@
 
 import csv
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from cellbus.records.files import defused
+from cellbus.records.files import defused, restored
 from topologies.arrays import Floats, Ints
 from topologies.format.problems import BadInputError
 from topologies.topology import Topology
 
-TRACE_FILE = "trace.csv"
-TRACE_COLUMNS = ("iteration", "user", "station", "power_w", "rate_bps", "sinr")
+TRACE_FILE, LOGS_FILE = "trace.csv", "log.csv"
+_NUMBERS = ("power_w", "rate_bps", "sinr", "sinr_on_air")
+TRACE_COLUMNS = ("iteration", "user", "station", *_NUMBERS)
+LOGS_COLUMNS = ("iteration", "agent", "name", "value")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,32 @@ class Trace:
     power_w: Floats
     rate_bps: Floats
     sinr: Floats
+    """What the row's decision would yield on the channel that it was made for."""
+    sinr_on_air: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    """What the station received during the row's iteration. All NaN in a record from before version 0.2."""
+    user_names: list[str] = field(default_factory=list, repr=False)
+    station_names: list[str] = field(default_factory=list, repr=False)
+
+    def to_pandas(self) -> Any:
+        """A `DataFrame` with the rows and columns of `trace.csv`."""
+        pandas = import_pandas()
+        rows, users = np.nonzero(self.station >= 0)
+        return pandas.DataFrame(
+            {
+                "iteration": self.iteration[rows],
+                "user": pandas.Categorical.from_codes(users, self.user_names),
+                "station": pandas.Categorical.from_codes(self.station[rows, users], self.station_names),
+                **{name: getattr(self, name)[rows, users] for name in _NUMBERS},
+            }
+        )
+
+
+def import_pandas() -> Any:
+    try:
+        import pandas
+    except ImportError:
+        raise ImportError('to_pandas needs pandas; install it with: pip install "cellbus[pandas]"') from None
+    return pandas
 
 
 def whole_rows(path: Path) -> Iterator[dict[str, str]]:
@@ -50,15 +79,35 @@ def read_trace(folder: Path, topology: Topology, iterations: Ints) -> Trace:
     )
     wanted = {str(iteration): row for row, iteration in enumerate(iterations.tolist())}
     station = np.full((len(wanted), len(users)), -1)
-    numbers = np.full((len(wanted), len(users), 3), np.nan)
+    numbers = np.full((len(wanted), len(users), len(_NUMBERS)), np.nan)
     try:
         for entry in whole_rows(folder / TRACE_FILE):
             if (row := wanted.get(entry["iteration"])) is not None:
                 user = users[entry["user"]]
                 station[row, user] = stations[entry["station"]]
-                numbers[row, user] = float(entry["power_w"]), float(entry["rate_bps"]), float(entry["sinr"])
+                entry.setdefault("sinr_on_air", "nan")
+                numbers[row, user] = [float(entry[name]) for name in _NUMBERS]
     except BadInputError:
         raise
     except (KeyError, ValueError, TypeError) as error:
         raise damaged(folder / TRACE_FILE, error) from None
-    return Trace(iterations, station, numbers[..., 0], numbers[..., 1], numbers[..., 2])
+    power_w, rate_bps, sinr, sinr_on_air = np.moveaxis(numbers, 2, 0)
+    return Trace(iterations, station, power_w, rate_bps, sinr, sinr_on_air, topology.user_names, topology.station_names)
+
+
+def read_logs(folder: Path, iterations: Ints) -> dict[str, dict[str, Floats]]:
+    """A run in which nobody logged has no such file."""
+    wanted = {str(iteration): row for row, iteration in enumerate(iterations.tolist())}
+    logs: dict[str, dict[str, Floats]] = {}
+    try:
+        for entry in whole_rows(folder / LOGS_FILE) if (folder / LOGS_FILE).exists() else ():
+            if (row := wanted.get(entry["iteration"])) is not None:
+                by_agent, agent = logs.setdefault(restored(entry["name"]), {}), restored(entry["agent"])
+                if agent not in by_agent:
+                    by_agent[agent] = np.full(len(wanted), np.nan)
+                by_agent[agent][row] = float(entry["value"])
+    except BadInputError:
+        raise
+    except (KeyError, ValueError, TypeError, AttributeError) as error:
+        raise damaged(folder / LOGS_FILE, error) from None
+    return logs

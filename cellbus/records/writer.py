@@ -14,7 +14,7 @@ from broker.signalling.journal import JOURNAL_COLUMNS
 from cellbus.analysis.measurements import IterationRow
 from cellbus.analysis.observer import Observation
 from cellbus.records.files import as_csv, as_json, occupied, unwritable, write_atomically
-from cellbus.records.trace import TRACE_COLUMNS, TRACE_FILE
+from cellbus.records.trace import LOGS_COLUMNS, LOGS_FILE, TRACE_COLUMNS, TRACE_FILE
 from topologies.arrays import Floats
 from topologies.format.problems import BadInputError
 from topologies.format.resolved import resolved_files
@@ -47,6 +47,7 @@ class RecordWriter:
                 self._files[name] = FileIO(folder / name, "x")
                 self._append(name, as_csv([columns]))
             for name, content in resolved.items():
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 write_atomically(folder / name, content)
         except OSError as error:
             self.close()
@@ -55,13 +56,13 @@ class RecordWriter:
     def add_iteration(self, seen: Observation, row: IterationRow) -> None:
         on_air, users, stations, iteration = seen.state.on_air, self._users, self._stations, seen.state.iteration
         on = np.flatnonzero(on_air.power_w)
-        count = len(on)
-        texts = exact_texts(np.concatenate((on_air.power_w[on], on_air.rate_bps[on], seen.sinr[on])))
-        numbers = (texts[:count], texts[count : 2 * count], texts[2 * count :])
+        texts = exact_texts(
+            np.array((on_air.power_w, on_air.rate_bps, seen.sinr, seen.state.sinr_on_air)).T[on].ravel()
+        )
         lines = [
-            f"{iteration},{users[user]},{stations[station]},{power_w},{rate_bps},{sinr}\n"
-            for user, station, power_w, rate_bps, sinr in zip(
-                on.tolist(), on_air.station[on].tolist(), *numbers, strict=True
+            f"{iteration},{users[user]},{stations[station]},{power_w},{rate_bps},{sinr},{sinr_on_air}\n"
+            for user, station, power_w, rate_bps, sinr, sinr_on_air in zip(
+                on.tolist(), on_air.station[on].tolist(), *(texts[column::4] for column in range(4)), strict=True
             )
         ]
         self._append(TRACE_FILE, "".join(lines))
@@ -73,6 +74,12 @@ class RecordWriter:
 
     def add_journal(self, rows: Iterable[tuple[object, ...]]) -> None:
         self._append(JOURNAL_FILE, as_csv(rows))
+
+    def add_logs(self, rows: Iterable[tuple[int, str, str, float]]) -> None:
+        if LOGS_FILE not in self._files:
+            self._files[LOGS_FILE] = FileIO(self.folder / LOGS_FILE, "w")
+            self._append(LOGS_FILE, as_csv([LOGS_COLUMNS]))
+        self._append(LOGS_FILE, as_csv(rows))
 
     def finish(self, data: dict[str, Any]) -> None:
         write_atomically(self.folder / RESULT_FILE, as_json(data))
@@ -103,7 +110,8 @@ def exact_texts(values: Floats) -> list[str]:
 def _clear(folder: Path, names: list[str]) -> None:
     """Remove an earlier record's files, and nothing else."""
     figures = (f"{name}.{ending}" for name in REPORT_FIGURES for ending in ("png", "pdf"))
-    found = [name for name in (*names, RESULT_FILE, JOURNAL_FILE, REPORT_FILE, *figures) if (folder / name).exists()]
+    optional = (RESULT_FILE, JOURNAL_FILE, LOGS_FILE, REPORT_FILE, *figures)
+    found = [name for name in (*names, *optional) if (folder / name).exists()]
     if found and TRACE_FILE not in found:
         raise BadInputError(f"{folder} is no run record, so its {found[0]} is not overwritten; choose another --out")
     for name in found:

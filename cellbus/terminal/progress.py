@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -76,7 +77,7 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
 class RunProgress(Monitor):
     def __init__(self, watch: bool) -> None:
         self._screen, self._watch = _Screen(), watch
-        self._errors: list[float] = []
+        self._rows: deque[IterationRow] = deque(maxlen=50)
 
     def close(self) -> None:
         self._screen.close()
@@ -86,8 +87,10 @@ class RunProgress(Monitor):
             self._screen.draw(lambda: _bar("Starting agents", ready, agents))
 
     def iterated(self, seen: Observation, row: IterationRow, emulation: Emulation) -> None:
-        if self._watch and row.equilibrium_error is not None:
-            self._errors = [*self._errors[-49:], row.equilibrium_error]
+        if emulation.timeline.channel.still_from > emulation.topology.last_iteration:
+            row = row._replace(equilibrium_error=None)  # it is the distance from that of the last gains
+        if self._watch:
+            self._rows.append(row)
         if self._watch:
             self._screen.draw(lambda: self._dashboard(seen, row, emulation))
         elif self._screen.terminal:
@@ -95,17 +98,17 @@ class RunProgress(Monitor):
 
     def _dashboard(self, seen: Observation, row: IterationRow, emulation: Emulation) -> RenderableType:
         topology, on_air, ledger = emulation.topology, seen.state.on_air, emulation.ledger
-        active = np.flatnonzero(on_air.power_w)
-        shown = active
+        shown = active = np.flatnonzero(on_air.power_w)
+        sinr = seen.judged_sinr
         if len(active) > _WATCHED_USERS:
-            shown = active[np.argsort((seen.sinr / emulation.target_sinr)[active], kind="stable")[:_WATCHED_USERS]]
-        standing = words.standings(seen.sinr, emulation.target_sinr)
+            shown = active[np.argsort((sinr / emulation.target_sinr)[active], kind="stable")[:_WATCHED_USERS]]
+        standing = words.standings(sinr, emulation.target_sinr)
         users = [
             [
                 topology.user_names[user],
                 topology.station_names[on_air.station[user]],
                 words.STANDINGS[standing[user]],
-                *(words.number(values[user]) for values in (on_air.power_w, on_air.rate_bps, seen.sinr)),
+                *(words.number(values[user]) for values in (on_air.power_w, on_air.rate_bps, sinr)),
             ]
             for user in shown
         ]
@@ -116,19 +119,29 @@ class RunProgress(Monitor):
             ]
             for at, name in enumerate(CLASS_NAMES)
         ]
-        decades = np.clip(np.log10(np.maximum(self._errors, 1e-9)) + len(_BARS) - 1, 0, len(_BARS) - 1)
         first = "user" if len(shown) == len(active) else f"worst {len(shown)} users"
         return Group(
             _status(row),
-            Text("distance, log scale: " + "".join(_BARS[int(decade)] for decade in decades)),
+            _history(self._rows),
             renderable(words.Table([first, "station", "target", "power W", "rate bps", "SINR"], users, 3)),
             Text(),
             renderable(words.Table(["class", "sent", "bytes", "delivered", "dropped"], counts)),
         )
 
 
+def _history(rows: deque[IterationRow]) -> Text:
+    top = len(_BARS) - 1
+    if rows[-1].equilibrium_error is None:
+        label, heights = "share in outage", [np.ceil(top * it.users_in_outage / max(it.users_active, 1)) for it in rows]
+    else:
+        label, heights = "distance, log scale", [top + np.log10(it.equilibrium_error or 1e-9) for it in rows]
+    return Text(f"{label}: " + "".join(_BARS[int(height)] for height in np.clip(heights, 0, top)))
+
+
 def _status(row: IterationRow) -> Text:
-    distance = "" if row.equilibrium_error is None else f"{row.equilibrium_error:.1e} from the equilibrium, "
+    if row.equilibrium_error is None:
+        return Text(f"Iteration {row.iteration:,}: {row.users_in_outage:,} of {row.users_active:,} in outage")
     return Text(
-        f"Iteration {row.iteration:,}: {distance}{row.users_below_target:,} of {row.users_active:,} below target"
+        f"Iteration {row.iteration:,}: {row.equilibrium_error:.1e} from the equilibrium, "
+        f"{row.users_below_target:,} of {row.users_active:,} below target"
     )

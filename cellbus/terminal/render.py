@@ -10,6 +10,7 @@ from rich.text import Text
 
 from cellbus import words
 from cellbus.records.results import Result, Solution
+from cellbus.words.phrases import Bold
 from topologies.topology import Topology
 
 _COLOURS = {"below": "red", "on": "green", "above": "cyan", "inactive": "dim", "OFF": "bold red"}
@@ -19,7 +20,7 @@ Part = str | Text | words.Table | None
 
 def renderable(part: str | Text | words.Table) -> RenderableType:
     if not isinstance(part, words.Table):
-        return Text(part) if isinstance(part, str) else part
+        return Text(part, "bold" if isinstance(part, Bold) else "") if isinstance(part, str) else part
     table = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for at, column in enumerate(part.columns):
         table.add_column(Text(column), justify="left" if at < part.text_columns else "right", overflow="fold")
@@ -43,27 +44,9 @@ def render(parts: Iterable[Part]) -> str:
     return capture.get().replace("\n\n\n", "\n\n")
 
 
-def bold(text: str) -> Text:
-    return Text(text, "bold")
-
-
 def render_result(result: Result) -> str:
-    return render(
-        [
-            words.setting(result.topology),
-            bold(words.outcome(result)),
-            words.user_table(result),
-            words.totals(result),
-            bold(words.headline(result)),
-            words.message_table(result),
-            words.disturbance_table(result),
-            *words.details(result),
-            f"Record: {result.folder}",
-        ]
-    )
+    return render(words.run_summary(result))
 
 
 def render_solution(topology: Topology, solution: Solution) -> str:
-    found = "The equilibrium of the final network" if solution.status == "converged" else "No equilibrium found"
-    title = f"{topology.name}: {words.network(topology)}. {found}, computed directly."
-    return render([title, words.user_table(solution), words.totals(solution)])
+    return render(words.solution_summary(solution, f"{topology.name}: {words.network(topology)}"))

@@ -81,6 +81,8 @@ def solve(topology: str, assignments: tuple[str, ...]) -> Answer:
 
     loaded = load(topology, assignments)
     solution = solve_topology(loaded)
+    for warning in solution.data["warnings"]:
+        complain(f"Warning: {warning}")
     status = 0 if solution.status == "converged" else NOT_CONVERGED
     return Answer(solution.data, lambda: render_solution(loaded, solution), status)
 

@@ -1,0 +1,108 @@
+"""What each event and fault cost, measured up to the next one."""
+
+from collections import deque
+from dataclasses import dataclass
+from math import log10
+from typing import Any
+
+import numpy as np
+
+from agents.admission import TARGET_MARGIN
+from broker.faults.base import ReadingFault
+from cellbus.analysis.observer import Observation
+from topologies.arrays import Floats
+from topologies.schema import FaultSpec
+from topologies.topology import Topology
+
+_BASELINE_ITERATIONS = 20
+
+
+@dataclass
+class _Disturbance:
+    at: int
+    usual_outage: int | None
+    """The upper quartile of the number of users in outage, shortly before."""
+    iterations_off: int = 0
+    at_equilibrium: bool = True
+    worst_ratio: float = 1.0
+    below_target: int = 0
+    excess_outage: int = 0
+    peak_excess: int = 0
+    iterations_to_peak: int = 0
+    past_peak: bool = True
+
+    def note_outage(self, iteration: int, users: int) -> None:
+        """Service is back where the outage, summed in excess of the usual, peaks. Chance outages later cancel out."""
+        self.excess_outage += users - (self.usual_outage or 0)
+        self.past_peak = self.excess_outage <= self.peak_excess
+        if not self.past_peak:
+            self.peak_excess, self.iterations_to_peak = self.excess_outage, iteration - self.at + 1
+
+    def iterations_to_recover(self, by_service: bool) -> int | None:
+        if by_service:
+            return self.iterations_to_peak if self.past_peak and self.usual_outage is not None else None
+        return self.iterations_off if self.at_equilibrium else None
+
+
+class Disturbances:
+    def __init__(self, topology: Topology, target_sinr: Floats) -> None:
+        self._topology, self._target_sinr, self._causes = topology, target_sinr, edge_labels(topology)
+        self._all: list[_Disturbance] = []
+        self._last_sinr = self._sinr_before = np.zeros_like(target_sinr)
+        self._outages: deque[int] = deque(maxlen=_BASELINE_ITERATIONS)
+
+    def note(self, seen: Observation, below_target: int, in_outage: int) -> None:
+        if seen.state.iteration in self._causes:
+            self._sinr_before = np.minimum(self._last_sinr, self._target_sinr)
+            usual = sorted(self._outages)[len(self._outages) * 3 // 4] if self._outages else None
+            self._all.append(_Disturbance(seen.state.iteration, usual))
+        self._last_sinr = seen.judged_sinr
+        self._outages.append(in_outage)
+        if not self._all:
+            return
+        current = self._all[-1]
+        current.below_target += below_target
+        current.note_outage(seen.state.iteration, in_outage)
+        current.at_equilibrium = seen.at_equilibrium
+        # An equilibrium that was only just decided on is not yet on the air.
+        if not (seen.at_equilibrium and (np.abs(seen.judged_sinr - seen.sinr) <= TARGET_MARGIN * seen.sinr).all()):
+            current.iterations_off = seen.state.iteration - current.at + 1
+        compared = seen.judged & (self._sinr_before > 0)
+        ratios = seen.judged_sinr[compared] / self._sinr_before[compared]
+        current.worst_ratio = float(ratios.min(initial=current.worst_ratio))
+
+    def entries(self, by_service: bool) -> list[dict[str, Any]]:
+        return [
+            {
+                "what": cause,
+                "at": it.at,
+                "iterations_to_recover": it.iterations_to_recover(by_service),
+                "worst_sinr_dip_db": 10 * log10(1 / it.worst_ratio) if it.worst_ratio and it.at > 1 else None,
+                "outage": not it.worst_ratio,
+                "below_target_user_iterations": it.below_target,
+                "below_target_user_ms": it.below_target * self._topology.run.iteration_ms,
+            }
+            for it in self._all
+            for cause in self._causes[it.at]
+        ]
+
+
+def is_idle(fault: FaultSpec, topology: Topology) -> bool:
+    """No one uses a station's sum in `central`."""
+    return isinstance(fault, ReadingFault) and topology.signalling.mode == "central"
+
+
+def edge_labels(topology: Topology) -> dict[int, list[str]]:
+    """What happens in which iteration, in words."""
+    labels: dict[int, list[str]] = {}
+    for event in topology.events:
+        labels.setdefault(event.at, []).append(f"{event.user} {event.kind}s")
+    for fault in topology.faults:
+        if is_idle(fault, topology):
+            continue
+        names = [*(fault.agents or ()), *(fault.stations or ()), *(fault.users or ())]
+        what = f"{fault.kind} ({', '.join(names[:3])}{', ...' if names[3:] else ''})" if names else fault.kind
+        labels.setdefault(max(fault.start, 1), []).append(f"{what} starts")
+        if fault.stop:
+            labels.setdefault(fault.stop, []).append(f"{what} ends")
+    return labels

@@ -1,0 +1,99 @@
+"""The service that users really had, summed as the run goes in memory that does not grow."""
+
+from collections import Counter
+
+import numpy as np
+
+from broker.snapshot import Snapshot
+from topologies.arrays import Floats, Mask
+from topologies.topology import Topology
+
+SERVICE_FIGURES = {
+    "outage": "outage (share of user time)",
+    "goodput_bps": "goodput (bps)",
+    "mean_power_w": "mean total power (W)",
+    "energy_per_bit_j": "energy per bit (J)",
+    "sinr_db_p5": "SINR, 5th percentile (dB)",
+    "sinr_db_p50": "SINR, median (dB)",
+    "sinr_db_p95": "SINR, 95th percentile (dB)",
+    "signalling_per_s": "signalling (messages/s)",
+    "signalling_bytes_per_s": "signalling (bytes/s)",
+    "payload_bits_per_s": "signalling payload (bits/s)",
+    "handovers_per_s": "handovers (1/s)",
+    "reading_age_ms": "mean age of a reading (ms)",
+}
+"""Each key of `service`, and its label."""
+_RATES = {"signalling_per_s": "sent", "signalling_bytes_per_s": "bytes", "payload_bits_per_s": "payload_bits"}
+_BINS_PER_DB, _WIDEST_DB = 10, 600
+
+
+def warmup_iterations(topology: Topology) -> int:
+    given = topology.service.warmup_iterations
+    return (topology.run.iterations or 0) // 10 if given is None else given
+
+
+def outage_below(topology: Topology, target_sinr: Floats) -> Floats:
+    """The SINR below which each user is in outage. Rounding alone must not put it there."""
+    return target_sinr * float(10 ** (-topology.service.outage_margin_db / 10) * (1 - 1e-12))
+
+
+class Service:
+    def __init__(self, topology: Topology) -> None:
+        self._warmup, self._iteration_ms = warmup_iterations(topology), topology.run.iteration_ms
+        self._on_air = np.zeros(len(topology.user_names), np.int64)
+        self._in_outage = self._on_air.copy()
+        self._sinr_bins = np.zeros(2 * _WIDEST_DB * _BINS_PER_DB + 1, np.int64)
+        self._iterations = self._handovers = self._readings = self._readings_age = 0
+        self._goodput_bps = self._power_w = 0.0
+        self._signalling_before: dict[str, int] = Counter()
+        self._signalling: dict[str, int] = Counter()
+
+    def note(self, state: Snapshot, in_outage: Mask, handovers: int) -> None:
+        self._signalling = state.signalling
+        if state.iteration <= self._warmup:
+            self._signalling_before = state.signalling
+            return
+        on = state.aired.power_w > 0
+        self._iterations += 1
+        self._on_air += on
+        self._in_outage += in_outage
+        self._goodput_bps += float(state.aired.rate_bps[on & ~in_outage].sum())
+        self._power_w += float(state.aired.power_w.sum())
+        self._handovers += handovers
+        sinr = np.minimum(np.maximum(state.sinr_on_air[on], 10 ** (-_WIDEST_DB / 10)), 10 ** (_WIDEST_DB / 10))
+        np.add.at(
+            self._sinr_bins, (10 * _BINS_PER_DB * np.log10(sinr) + (_WIDEST_DB * _BINS_PER_DB + 0.5)).astype(int), 1
+        )
+        readings = int(np.count_nonzero(state.acted_on))
+        self._readings += readings
+        self._readings_age += readings * state.iteration - int(np.sum(state.acted_on))
+
+    def figures(self) -> dict[str, float | None]:
+        """None where there is nothing to divide by."""
+        seconds = self._iterations * self._iteration_ms / 1e3
+        return {
+            "outage": _ratio(self._in_outage.sum(), self._on_air.sum()),
+            "goodput_bps": _ratio(self._goodput_bps, self._iterations),
+            "mean_power_w": _ratio(self._power_w, self._iterations),
+            "energy_per_bit_j": _ratio(self._power_w, self._goodput_bps),
+            **{f"sinr_db_p{percent}": self._sinr_db(percent) for percent in (5, 50, 95)},
+            **{
+                figure: _ratio(self._signalling[column] - self._signalling_before[column], seconds)
+                for figure, column in _RATES.items()
+            },
+            "handovers_per_s": _ratio(self._handovers, seconds),
+            "reading_age_ms": _ratio(self._readings_age * self._iteration_ms, self._readings),
+        }
+
+    def outage_by_user(self) -> list[float | None]:
+        return list(map(_ratio, self._in_outage.tolist(), self._on_air.tolist()))
+
+    def _sinr_db(self, percent: int) -> float | None:
+        """The least SINR that this share of samples does not exceed. None if that is 0, which has no dB."""
+        so_far = self._sinr_bins.cumsum()
+        at = int(np.searchsorted(100 * so_far, percent * so_far[-1]))
+        return (at - _WIDEST_DB * _BINS_PER_DB) / _BINS_PER_DB if at else None
+
+
+def _ratio(amount: float, per: float) -> float | None:
+    return float(amount / per) if per else None

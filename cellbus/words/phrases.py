@@ -1,0 +1,54 @@
+"""What all output is made of."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.admission import TARGET_MARGIN
+from topologies.arrays import Floats, Ints
+
+STANDINGS = ("below", "on", "above")
+ON_OR_ABOVE = "on or above target"
+"""What `Solution.on_target` counts. "On target" alone always means within 0.1%."""
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: list[str]
+    rows: list[list[str]]
+    text_columns: int = 1
+    """How many of the first columns hold text; the rest hold numbers."""
+    caption: str = ""
+
+
+class Bold(str):
+    """A line to stress."""
+
+
+Part = str | Table | None
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def number(value: float | None) -> str:
+    if value is None or not np.isfinite(value):
+        return "-"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:.4g}"
+
+
+def percent(share: float | None) -> str:
+    return "-" if share is None or np.isnan(share) else f"{100 * share:.3g}%"
+
+
+def listed(names: Sequence[str], most: int = 4) -> str:
+    *first, last = names if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1:,} more"]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def standings(sinr: Floats, target_sinr: Floats) -> Ints:
+    """Indices into `STANDINGS`."""
+    ratio = sinr / target_sinr
+    return (ratio >= 1 - TARGET_MARGIN).astype(np.int64) + (ratio > 1 + TARGET_MARGIN)
