@@ -31,13 +31,28 @@ def new(file: Path, like: str | None, overwrite: bool) -> Answer:
 @command("check")
 @topology_argument
 @set_option
-def check(topology: str, assignments: tuple[str, ...]) -> Answer:
-    """Validate a topology. No code in it is run."""
+@click.option(
+    "--map",
+    "map_file",
+    type=click.Path(path_type=Path),
+    help="Draw the network, as .png, .pdf or .svg.",
+    metavar="FILE",
+)
+def check(topology: str, assignments: tuple[str, ...], map_file: Path | None) -> Answer:
+    """Validate a topology, and say what was read. No code in it is run."""
+    from cellbus.terminal.overview import overview, overview_text, routes_m
     from cellbus.words import network
 
     loaded = load(topology, assignments)
+    facts = overview(loaded)
+    text = f"{topology} is valid: {network(loaded)}.\n{overview_text(loaded, facts)}"
+    if map_file:
+        from cellbus.report.layout_map import draw_map
+
+        draw_map(loaded, routes_m(loaded), map_file)
+        text += f"Wrote {map_file}.\n"
     data = {"name": loaded.name, "stations": len(loaded.station_names), "users": len(loaded.user_names)}
-    return Answer(data | {"notes": loaded.notes}, lambda: f"{topology} is valid: {network(loaded)}.\n")
+    return Answer(data | {"notes": loaded.notes} | facts | {"map": map_file and str(map_file)}, lambda: text)
 
 
 @command("schema")
