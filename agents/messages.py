@@ -103,6 +103,20 @@ class Ack(NamedTuple):
     allocation_iteration: int
 
 
+@_kind(7, "own", SIGNALLING, header=5)
+class Own(NamedTuple):
+    """A protocol's own message. The books know it by the kind that it bears."""
+
+    user: int
+    station: int
+    """One of these two sent it, and the other is `NOBODY`."""
+    iteration: int
+    sequence: int
+    """Its place among the sender's messages of that iteration."""
+    kind: str
+    data: bytes
+
+
 # Air: what stands in for physics.
 
 
@@ -151,6 +165,16 @@ class Census(NamedTuple):
     users: Sequence[int]
 
 
+@_kind(17, "cell", AIR)
+class Cell(NamedTuple):
+    """The users that transmit to a station, for a protocol's station class."""
+
+    users: Sequence[int]
+    sinr: Sequence[float]
+    target_sinr: Sequence[float]
+    received_w: Sequence[float]
+
+
 # Control: what runs the emulation.
 
 
@@ -184,3 +208,9 @@ class Stop(NamedTuple):
 class Goodbye(NamedTuple):
     latency_bins: Sequence[int]
     latency_counts: Sequence[int]
+
+
+@_kind(26, "log", CONTROL)
+class Log(NamedTuple):
+    names: Sequence[str]
+    values: Sequence[float]

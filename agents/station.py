@@ -12,7 +12,7 @@ from agents.process.agent import Agent
 class Station(Agent):
     def __init__(self, station: int, broadcaster: "Broadcaster | None", admission: StationAdmission | None) -> None:
         """In central mode it has neither of the two."""
-        self._station, self._broadcaster, self._admission = station, broadcaster, admission
+        self.station, self._broadcaster, self._admission = station, broadcaster, admission
         self._sounding = Sounding((), ())
 
     def on_antenna(self, antenna: Antenna) -> list[Outgoing]:
@@ -20,7 +20,7 @@ class Station(Agent):
         out = self._admission.step(antenna) if self._admission else []
         surcharge = self._admission.surcharge if self._admission else 0.0
         for user, gain in zip(self._sounding.users, self._sounding.gains, strict=True):  # unicast mode: Section V-B
-            out.append(Outgoing(Gain(self._station, antenna.iteration, gain), user))
+            out.append(Outgoing(Gain(self.station, antenna.iteration, gain), user))
         if self._broadcaster and (broadcast := self._broadcaster.news(antenna, surcharge)):
             out.append(Outgoing(broadcast))
         return [*out, Outgoing(Done(surcharge))]

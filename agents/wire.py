@@ -116,6 +116,7 @@ def _layouts(message_type: type[Message]) -> Iterator[list[Any]]:
 _VALUE_CHECKS = {
     float: isfinite,
     Sequence[int]: lambda values: set(map(type, values)) <= {int},
+    Sequence[str]: lambda values: set(map(type, values)) <= {str},
     Sequence[float]: lambda values: set(map(type, values)) <= {float} and all(map(isfinite, values)),
 }
 # From a kind's number and the types that msgpack found, to the fields whose values need a look.

@@ -14,6 +14,7 @@ from agents.messages import (
     Goodbye,
     Hello,
     Hold,
+    Log,
     Message,
     OnAir,
     Stop,
@@ -50,9 +51,10 @@ class Broker:
         self._outbox = Outbox(roster, self._accounts, ledger)
         self._addressing = Addressing(timeline, roster)
         self._router = Router(timeline, self._addressing, roster, self._outbox, ledger, journal)
-        self._antennas = Antennas(timeline, roster, self._outbox, np.array([it.policy.target_sinr for it in players]))
+        self._briefings = Briefings(timeline.topology, players)
+        target_sinr = np.array([player.policy.target_sinr for player in players])
+        self._antennas = Antennas(timeline, roster, self._outbox, target_sinr, bool(self._briefings.station_codes))
         self._pilots = Pilots(timeline, roster, self._outbox)
-        self._briefings = Briefings(timeline.topology)
         self._realtime = timeline.topology.run.clock == "realtime"
         self.iteration = 0
         self.removed: list[int] = []
@@ -63,6 +65,7 @@ class Broker:
         self._surcharges = np.zeros(len(timeline.names))
         self._first_transmissions: dict[int, Transmit] = {}  # by process, until it is in service
         self._corrections: dict[int, OnAir] = {}  # by user
+        self._logs: dict[int, dict[str, float]] = {}  # by agent, since the last snapshot
         self._changed = True
         timeline.advance(1)
 
@@ -179,7 +182,7 @@ class Broker:
         return self._roster.take_orders(), self._outbox.take()
 
     def snapshot(self) -> Snapshot:
-        roster = self._roster
+        roster, logs, self._logs = self._roster, self._logs, {}
         return Snapshot(
             iteration=self.iteration,
             during=self._antennas.aired,
@@ -194,6 +197,7 @@ class Broker:
             anyone_starting=roster.anyone_starting,
             oldest_held=self._router.oldest_held(),
             signalling=self._ledger.signalling_so_far(),
+            logs=[(roster.names[agent], logs[agent]) for agent in sorted(logs)],
         )
 
     def receive(self, frame: bytes) -> bool:
@@ -230,6 +234,9 @@ class Broker:
                 self._transmit(process.agent, message)
             case Done():
                 self._surcharges[process.agent] = message.surcharge
+            case Log():  # the answer itself is still to come
+                self._logs.setdefault(process.agent, {}).update(zip(message.names, message.values, strict=False))
+                return
         self._informed_to[process.agent], self._acted_on[process.agent] = envelope.informed_to, envelope.acted_on
         if envelope.iteration == self.iteration:
             self._roster.note_answer(process)

@@ -33,7 +33,7 @@ class Ledger:
         self._payload_bits += payload_bits
 
     def signalling_so_far(self) -> dict[str, int]:
-        counts = {column: getattr(self, column)[SIGNALLING] for column in ("sent", "bytes", "delivered")}
+        counts = {column: getattr(self, column)[SIGNALLING] for column in ("sent", "bytes", "delivered", "dropped")}
         return counts | {"payload_bits": self._payload_bits}
 
     def drop(self, message_class: int, cause: str, count: int) -> None:

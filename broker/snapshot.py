@@ -25,6 +25,8 @@ class Snapshot:
     """The iteration of the oldest signalling that is still held."""
     signalling: dict[str, int]
     """The counts so far."""
+    logs: list[tuple[str, dict[str, float]]]
+    """What protocols have logged in this iteration, by agent's name."""
 
     @property
     def aired(self) -> Transmitters:

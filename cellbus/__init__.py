@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from agents.policies.base import Policy, View
+    from agents.protocols.interface import Message, Station, User
     from cellbus.api import build, gains, load, open_record, run, solve, sweep
     from cellbus.experiments.sweeps.results import Sweep
     from cellbus.records.results import MessageCounts, Result, RunFailedError, Solution
@@ -20,14 +21,17 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 __all__ = [
     "BadInputError",
+    "Message",
     "MessageCounts",
     "Policy",
     "Result",
     "RunFailedError",
     "Solution",
+    "Station",
     "Sweep",
     "Topology",
     "Trace",
+    "User",
     "View",
     "build",
     "gains",
@@ -41,6 +45,7 @@ __all__ = [
 # Imported on first use: a policy's file imports cellbus inside every user, which must stay free of NumPy.
 _HOMES = {
     "agents.policies.base": ("Policy", "View"),
+    "agents.protocols.interface": ("Message", "Station", "User"),
     "cellbus.api": ("build", "gains", "load", "open_record", "run", "solve", "sweep"),
     "cellbus.records.results": ("MessageCounts", "Result", "RunFailedError", "Solution"),
     "cellbus.experiments.sweeps.results": ("Sweep",),

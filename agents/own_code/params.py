@@ -13,19 +13,19 @@ Instance = TypeVar("Instance")
 def with_params(cls: type[Instance], params: Mapping[str, Any], also: Iterable[type] = ()) -> type[Instance]:
     """A subclass with the parameters that `cls` declares. One that neither it nor `also` declares is a mistake."""
     classes = [cls, *also]
-    known = sorted(set[str]().union(*map(_parameters, classes)))
+    known = sorted(set[str]().union(*map(parameters, classes)))
     for name, value in params.items():
         if name not in known:
             raise PolicyError(
                 f"policy_params.{name} = {value!r}: {' or '.join(it.__name__ for it in classes)} has no such "
                 f"attribute (it has: {', '.join(known) or 'none'}); declare it in the class with a default"
             )
-    own = {name: deepcopy(params[name]) for name in params.keys() & _parameters(cls)}  # agents share no list
+    own = {name: deepcopy(params[name]) for name in params.keys() & parameters(cls)}  # agents share no list
     naming = {"__module__": cls.__module__, "__qualname__": cls.__qualname__}
     return cast("type[Instance]", type(cls.__name__, (cls,), own | naming))
 
 
-def _parameters(cls: type) -> set[str]:
+def parameters(cls: type) -> set[str]:
     # What cellbus's own classes annotate is an agent's state.
     names = {name for base in cls.__mro__ if not base.__module__.startswith("agents.") for name in _annotated(base)}
     names.update(name for name in dir(cls) if not callable(getattr(cls, name, None)))

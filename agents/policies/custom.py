@@ -5,7 +5,7 @@ from math import isfinite
 from types import FrameType
 from typing import Any
 
-from agents.own_code import Code, calls_own_code, describe, load_class, with_params
+from agents.own_code import Code, calls_own_code, describe, with_params
 from agents.own_code import PolicyError as PolicyError
 from agents.policies.base import Policy, View
 from agents.settings import Settings
@@ -15,13 +15,13 @@ class CustomPolicy(Policy):
     """Calls the experimenter's class and vouches for its answers."""
 
     @calls_own_code
-    def __init__(self, settings: Settings, loaded: type | None = None) -> None:
-        """`loaded` is the class, if the caller has loaded it for this policy alone."""
+    def __init__(self, settings: Settings, policy_class: type) -> None:
         super().__init__(settings)
         code = self._code = Code.of(settings)
-        policy_class = loaded or load_class(code)
         if not issubclass(policy_class, Policy):
-            raise PolicyError(f"{code.class_name} in {code.file} is no policy; derive it from cellbus.Policy")
+            raise PolicyError(
+                f"{code.class_name} in {code.file} is no policy; derive it from cellbus.Policy or cellbus.User"
+            )
         policy_class = with_params(policy_class, code.params)
         try:
             self.inner = policy_class(settings)

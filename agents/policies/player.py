@@ -2,10 +2,13 @@
 
 from bisect import bisect_right
 
+from agents.own_code import Code
 from agents.policies import POLICIES
-from agents.policies.base import View, clip
+from agents.policies.base import Policy, View, clip
 from agents.policies.custom import CustomPolicy
 from agents.policies.pricing import PRICE_RULES
+from agents.protocols.hosting.protocol import Protocol, class_named
+from agents.protocols.interface import User
 from agents.settings import Settings
 
 # Closer than this is rounding noise: it must not change a station or a discrete rate.
@@ -17,28 +20,33 @@ class Player:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.policy = POLICIES.get(settings.policy, CustomPolicy)(settings)
+        self.protocol: Protocol | None = None
+        """A protocol makes its own moves, in the user's process. Its `policy` only tells the target."""
+        if settings.policy in POLICIES:
+            self.policy = POLICIES[settings.policy](settings)
+        elif issubclass(loaded := class_named(code := Code.of(settings)), User):
+            self.policy, self.protocol = Policy(settings), Protocol(code, loaded)
+        else:
+            self.policy = CustomPolicy(settings, loaded)
         self.stickiness = (1 + TIE) * 10 ** (settings.handover_margin_db / 10)
         """A user leaves its station when its R exceeds the least R by more than this factor."""
         self.start_rate_bps = settings.rates_bps[0] if settings.rates_bps else settings.rate_min_bps
         self._price_rule = PRICE_RULES[settings.price_rule]
-        self._is_constant = settings.price_rule == "constant"
         self._ratio = self.policy.target_sinr / settings.bandwidth_hz
 
     def price(self, surcharge: float, users: int, gain: float) -> float:
         constant = self.settings.price
         if surcharge:
             constant = max(constant, min(constant + surcharge, self.settings.price_max))
-        if self._is_constant:
-            return constant
         return self._price_rule(constant, users, gain, self._ratio)
 
     def move(self, view: View) -> tuple[float, float]:
+        return self.limit(*self.policy.respond(view))
+
+    def limit(self, power_w: float, rate_bps: float) -> tuple[float, float]:
         own = self.settings
-        power_w, rate_bps = self.policy.respond(view)
-        if not (own.power_min_w <= power_w <= own.power_max_w and own.rate_min_bps <= rate_bps <= own.rate_max_bps):
-            power_w = clip(power_w, own.power_min_w, own.power_max_w)
-            rate_bps = clip(rate_bps, own.rate_min_bps, own.rate_max_bps)
+        power_w = clip(power_w, own.power_min_w, own.power_max_w)
+        rate_bps = clip(rate_bps, own.rate_min_bps, own.rate_max_bps)
         if own.rates_bps:  # Section V-C: the nearest lower rate, or the lowest
             rate_bps = own.rates_bps[max(bisect_right(own.rates_bps, rate_bps * (1 + TIE)) - 1, 0)]
         return power_w, rate_bps

@@ -5,8 +5,12 @@ from typing import Any
 from agents.admission import AdmissionRule, StationAdmission
 from agents.central.controller import Controller
 from agents.central.user import ReportingUser
+from agents.own_code import Code
 from agents.policies.player import Player
 from agents.process.agent import Agent
+from agents.protocols.hosting.protocol import Protocol, class_named
+from agents.protocols.hosting.station import ProtocolStation
+from agents.protocols.hosting.user import ProtocolUser
 from agents.settings import Settings
 from agents.station import Broadcaster, Station
 from agents.user import User
@@ -26,15 +30,23 @@ def _controller(briefing: Briefing) -> Agent:
 
 def _station(briefing: Briefing) -> Agent:
     station, broadcasts, rule = briefing["index"], briefing["broadcasts"], briefing["admission"]
-    return Station(
+    papers = (
         station,
         Broadcaster(station, **broadcasts) if broadcasts else None,
         StationAdmission(AdmissionRule(**rule), station, **briefing["admission_timing"]) if rule else None,
     )
+    if "codes" not in briefing:
+        return Station(*papers)
+    protocols = [Protocol(code, class_named(code)) for code in map(Code._make, briefing["codes"])]
+    return ProtocolStation(protocols, briefing["users"], briefing["stations"], briefing["seed"], *papers)
 
 
 def _user(briefing: Briefing) -> Agent:
     player = Player(Settings(**briefing["profiles"][0]))
     if briefing["role"] == "central":
         return ReportingUser(player, briefing["station"], briefing["index"], briefing["retry"], briefing["report_db"])
-    return User(player, briefing["station"], briefing["longest_delay"], briefing["quantise_db"])
+    papers = (player, briefing["station"], briefing["longest_delay"], briefing["quantise_db"])
+    if player.protocol is None:
+        return User(*papers)
+    known = (briefing[key] for key in ("index", "name", "stations", "seed"))
+    return ProtocolUser(player.protocol, *known, *papers)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agents.messages import Antenna, Served, Transmit
+from agents.messages import Antenna, Cell, Served, Transmit
 from broker.air.medium import Aired, Reception, Transmitters
 from broker.faults.base import ReadingFault
 from broker.roster.outbox import Outbox
@@ -15,9 +15,13 @@ class Antennas:
     aired: Aired
     """As of the last `measure`."""
 
-    def __init__(self, timeline: Timeline, roster: Roster, outbox: Outbox, target_sinr: Floats) -> None:
+    def __init__(
+        self, timeline: Timeline, roster: Roster, outbox: Outbox, target_sinr: Floats, has_station_code: bool
+    ) -> None:
         self._timeline, self._roster, self._outbox, self._target_sinr = timeline, roster, outbox, target_sinr
         self._radio = timeline.topology.radio
+        self._stations_admit = bool(timeline.topology.admission_rule) and timeline.controller is None
+        self._has_station_code = has_station_code
         self.on_air = Transmitters.off(timeline.users)
         self._reception: Reception | None = None
 
@@ -42,7 +46,7 @@ class Antennas:
         for fault, site in timeline.active(ReadingFault, iteration):
             sums_w = fault.misread(sums_w, site)
         stations = np.flatnonzero(self._roster.running[timeline.station_agents])
-        if timeline.topology.admission_rule and timeline.controller is None:
+        if self._stations_admit or self._has_station_code:
             self._tell_served(stations.tolist())
         agents, users_on_air = timeline.agent_of(stations).tolist(), int(np.count_nonzero(self.on_air.power_w))
         for agent, sum_w in zip(agents, sums_w[stations].tolist(), strict=True):
@@ -50,8 +54,12 @@ class Antennas:
         self._roster.expect_answers(agents)
 
     def _tell_served(self, stations: list[int]) -> None:
-        timeline, on_air = self._timeline, self.on_air
-        ratios, on = self.aired.sinr / self._target_sinr, on_air.power_w > 0
+        timeline, on_air, on = self._timeline, self.on_air, self.on_air.power_w > 0
         for station in stations:
             users = np.flatnonzero(on & (on_air.station == station))
-            self._outbox.tell(timeline.agent_of(station), Served(users.tolist(), ratios[users].tolist()))
+            agent, sinr, target_sinr = timeline.agent_of(station), self.aired.sinr[users], self._target_sinr[users]
+            if self._stations_admit:
+                self._outbox.tell(agent, Served(users.tolist(), (sinr / target_sinr).tolist()))
+            if self._has_station_code:
+                received_w = timeline.channel.gains[users, station] * on_air.power_w[users]
+                self._outbox.tell(agent, Cell(users.tolist(), sinr.tolist(), target_sinr.tolist(), received_w.tolist()))

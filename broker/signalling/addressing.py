@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agents.messages import KINDS, NOBODY, Ack, Broadcast, Report, Status
+from agents.messages import KINDS, NOBODY, Ack, Report, Status
 from broker.faults.base import Copies
 from broker.roster.processes import Roster
 from broker.signalling.queue import SentMessage
@@ -10,7 +10,7 @@ from broker.timeline import Timeline
 from topologies import draws
 from topologies.arrays import Ints, Mask
 
-_BROADCAST, _STATUS = KINDS[Broadcast], KINDS[Status]
+_STATUS = KINDS[Status]
 _TO_CONTROLLER = (KINDS[Report], KINDS[Ack])
 
 
@@ -39,7 +39,8 @@ class Addressing:
 
     def may_share(self, message: SentMessage) -> bool:
         """A station's own topic serves only if exactly its audience would read what is published there."""
-        return message.kind is _BROADCAST and self._topic_fits[self._timeline.station_of(message.sender)]
+        is_broadcast = is_for_many(message) and message.kind is not _STATUS
+        return is_broadcast and self._topic_fits[self._timeline.station_of(message.sender)]
 
     def audience(self, message: SentMessage) -> Ints:
         """The agents that a message for many goes to."""
@@ -55,14 +56,18 @@ class Addressing:
         many = [self.audience(message) for message in messages[len(single) :]]
         receiver = np.concatenate((np.array(single, np.int64), *many))
         message = np.repeat(np.arange(len(messages)), [1] * len(single) + [len(it) for it in many])
-        sender, kind, user, relay, size_bytes = np.array(
-            [(it.sender, it.kind.number, it.user, it.station, len(it.body)) for it in messages]
+        sender, kind, sequence, user, station, size_bytes = np.array(
+            [(it.sender, it.kind.number, it.sequence, it.user, it.station, len(it.body)) for it in messages]
         ).T
         identity = draws.refine(self._salt, (iteration << 40) + (kind << 32) + sender)
+        if sequence.any():
+            identity = np.where(sequence, draws.refine(identity, sequence), identity)
+        # A link is a station and a peer. A station that sends is the former, also where the receiver is one too.
+        from_station = (station == NOBODY) | (user == NOBODY)
         return Copies(
             message=message,
             receiver=receiver,
-            station=np.where(relay < 0, self._timeline.station_of(sender), relay)[message],
+            station=np.where(from_station, self._timeline.station_of(sender), station)[message],
             peer=np.where(user[message] < 0, receiver, user[message]),
             size_bytes=size_bytes[message],
             identity=draws.refine(identity[message], receiver),
@@ -73,4 +78,6 @@ class Addressing:
         )
 
     def _receiver(self, message: SentMessage) -> int | None:
-        return self._timeline.controller if message.kind in _TO_CONTROLLER else message.user
+        if message.kind in _TO_CONTROLLER:
+            return self._timeline.controller
+        return self._timeline.agent_of(message.station) if message.user in (NOBODY, message.sender) else message.user

@@ -1,10 +1,11 @@
 """The content of a message in bits, whatever its encoding, so that one bit and a float compare fairly."""
 
-from agents.messages import KINDS, Message
+from agents.messages import KINDS, Message, Own
+from agents.protocols.hosting.data import unpack
 
 
 def payload_bits(message: Message) -> int:
-    return _bits(message[KINDS[type(message)].header :])
+    return _bits(unpack(message.data) if type(message) is Own else message[KINDS[type(message)].header :])
 
 
 def _bits(value: object) -> int:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.messages import KINDS, Kind, Message
+from agents.messages import KINDS, Kind, Message, Own
 from agents.wire import Envelope
 from broker.faults.base import Copies
 from broker.signalling.payload import payload_bits
@@ -27,13 +27,15 @@ class SentMessage(NamedTuple):
     sent_s: float
     body: bytes
     payload_bits: int
+    sequence: int
+    """Tells apart a protocol's messages of one iteration, so that each meets a fate of its own."""
 
     @classmethod
     def of(cls, sender: int, envelope: Envelope, message: Message, body: bytes) -> "SentMessage":
-        link = envelope.user, envelope.station
-        return cls(
-            sender, envelope.iteration, KINDS[type(message)], *link, envelope.sent_s, body, payload_bits(message)
-        )
+        kind, sequence, link = KINDS[type(message)], 0, (envelope.user, envelope.station)
+        if type(message) is Own:
+            kind, sequence = kind._replace(name=message.kind), message.sequence
+        return cls(sender, envelope.iteration, kind, *link, envelope.sent_s, body, payload_bits(message), sequence)
 
 
 class Batch(NamedTuple):

@@ -7,7 +7,7 @@ from functools import partial
 from signal import SIGKILL, SIGTERM
 
 from agents import wire
-from agents.policies.custom import PolicyError
+from agents.own_code import PolicyError
 from agents.process.node import Node
 from agents.process.roles import Briefing
 from broker.roster import Order
@@ -25,12 +25,12 @@ class MemoryBus:
         self._frames: deque[bytes] = deque()
         self._notices: list[Notice] = []
         self._errors: dict[int, str] = {}
-        self._user_of: dict[int, int] = {}
+        self._agent_of: dict[int, int] = {}
         self._at_work = 0
 
     def send(self, orders: list[Order], frames: list[bytes]) -> None:
         if orders or frames:
-            guarded(self._topology, partial(self._carry_out, orders, frames), lambda: self._user_of.get(self._at_work))
+            guarded(self._topology, partial(self._carry_out, orders, frames), lambda: self._agent_of.get(self._at_work))
 
     def next_frame(self, awaited: int) -> bytes | None:
         return self._frames.popleft() if self._frames else None
@@ -68,8 +68,9 @@ class MemoryBus:
                 self._attempt(process, node.receive, inbox, [time.monotonic()] * len(inbox) if self._realtime else [])
 
     def _spawn(self, process: int, topics: list[bytes], briefing: Briefing) -> list[bytes]:
-        if briefing["role"] not in ("station", "controller"):
-            self._user_of[process] = briefing["index"]
+        if briefing["role"] != "controller":
+            first = len(self._topology.user_names) if briefing["role"] == "station" else 0
+            self._agent_of[process] = first + briefing["index"]
         self._nodes[process] = Node(process, briefing)
         for topic in (*topics, wire.own_topic(process)):
             self._subscribers[topic].append(process)

@@ -9,6 +9,7 @@ from agents.own_code.code import PICKLED
 from agents.policies import POLICIES
 from agents.policies.base import clip
 from agents.policies.pricing import ONE_STATION_RULES
+from agents.protocols import PROTOCOLS
 from agents.settings import Settings
 from topologies.format.own_code.reading import CodeReader
 from topologies.format.problems import Problems, nearest
@@ -72,7 +73,7 @@ class Profiler:
         file, _, name = game.policy.rpartition(":")
         if file.endswith((".py", PICKLED)) and name.isidentifier():
             return self._reader.fields(game, complain)
-        if game.policy not in POLICIES:
-            fix = nearest(game.policy, POLICIES)
+        if game.policy not in POLICIES | PROTOCOLS:
+            fix = nearest(game.policy, POLICIES | PROTOCOLS)
             complain("policy", f'unknown policy; {fix} (your own is "my_file.py:MyPolicy")', game.policy)
         return {"policy_source": None}

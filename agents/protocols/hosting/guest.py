@@ -1,0 +1,50 @@
+"""One instance of a protocol's class, and the calls into it."""
+
+from collections.abc import Mapping
+from random import Random
+from types import CoroutineType, GeneratorType
+from typing import Generic, TypeVar
+
+from agents.messages import Own
+from agents.own_code import Code, PolicyError, calls_own_code, describe
+from agents.protocols.hosting.port import Port
+from agents.protocols.interface import Role
+
+Instance = TypeVar("Instance", bound=Role)
+
+
+class Guest(Generic[Instance]):
+    @calls_own_code
+    def __init__(self, cls: type[Instance], code: Code, port: Port, seed: str, **known: object) -> None:
+        """`known` is there before the class's own `__init__` runs, so that one need not call ours."""
+        self._code, self._port, self._started = code, port, False
+        try:
+            self.instance = cls.__new__(cls)
+            self.tell({"_cellbus_port": port, "rng": Random(seed), "iteration": 0, **known})
+            cls.__init__(self.instance)
+        except (Exception, SystemExit) as error:
+            hint = "; __init__ takes no arguments, and start() can do its work" if _is_bad_call(error) else ""
+            raise PolicyError(describe(error, code) + hint) from None
+
+    def tell(self, values: Mapping[str, object]) -> None:
+        vars(self.instance).update(values)
+
+    @calls_own_code
+    def step(self, arrived: list[Own]) -> None:
+        try:
+            if not self._started:
+                self._started = True
+                self.instance.start()
+            answer = self.instance.step(self._port.inbox(arrived))
+        except (Exception, SystemExit) as error:
+            raise PolicyError(describe(error, self._code)) from None
+        if answer is not None and isinstance(answer, tuple | GeneratorType | CoroutineType):
+            code = type(self.instance).step.__code__
+            raise PolicyError(
+                f"{code.co_filename}, line {code.co_firstlineno}: step returned a {type(answer).__name__}, which "
+                "nothing reads; write a plain method that sets power_w, rate_bps and station, or sends"
+            )
+
+
+def _is_bad_call(error: BaseException) -> bool:
+    return isinstance(error, TypeError) and "__init__()" in str(error)

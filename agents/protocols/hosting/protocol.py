@@ -1,0 +1,50 @@
+"""A user class and its station class, checked and given their parameters."""
+
+from agents.own_code import Code, PolicyError, load_class, parameters, with_params
+from agents.protocols import PROTOCOLS
+from agents.protocols.interface import Role, Station, User
+
+_SET_BY_CELLBUS: dict[type, set[str]] = {
+    base: {*Role.__annotations__, *base.__annotations__} - {"station_class", "uses_sum"} for base in (User, Station)
+}
+
+
+def class_named(code: Code) -> type:
+    return PROTOCOLS.get(code.policy) or load_class(code)
+
+
+class Protocol:
+    def __init__(self, code: Code, loaded: type[User]) -> None:
+        self.code = code
+        self._check(loaded, User)
+        if (station_class := loaded.station_class) is not None:
+            if not (isinstance(station_class, type) and issubclass(station_class, Station)):
+                raise PolicyError(
+                    f"{code.policy}: station_class = {station_class!r}; name a class derived from cellbus.Station"
+                )
+            self._check(station_class, Station)
+        self.user_class = with_params(loaded, code.params, also=[station_class] if station_class else [])
+        self.station_class = with_params(station_class, code.params, also=[loaded]) if station_class else None
+        self.uses_sum = bool(self.user_class.uses_sum)
+
+    @property
+    def station_identity(self) -> str | None:
+        """Protocols that have the same share one instance in each station."""
+        if (cls := self.station_class) is None:
+            return None
+        values = {name: getattr(cls, name, None) for name in sorted(parameters(cls))}
+        # Each load makes objects of its own, so only what is plain or came from the topology can tell two apart.
+        plain = {
+            name: it for name, it in values.items() if name in self.code.params or isinstance(it, float | int | str)
+        }
+        return repr((cls.__module__, cls.__qualname__, plain))
+
+    def _check(self, cls: type[Role], base: type[Role]) -> None:
+        place = f"{self.code.policy}: {cls.__name__}"
+        if cls.step is Role.step:
+            raise PolicyError(f"{place} must define step(self, inbox)")
+        for name in sorted(_SET_BY_CELLBUS[base]):
+            if hasattr(cls, name):
+                fix = {"target_sinr": "set game.target_sinr", "power_w": "set it in start(), or game.start_power_w"}
+                other = "set it in start()" if name in ("rate_bps", "station") else "choose another name"
+                raise PolicyError(f"{place} defines {name}, which cellbus sets; {fix.get(name, other)}")

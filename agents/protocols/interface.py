@@ -1,0 +1,91 @@
+"""What a protocol is written on: a user class with memory, a station class, and messages of their own."""
+
+from random import Random
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from agents.settings import Settings
+
+if TYPE_CHECKING:
+    from agents.protocols.hosting.port import Port
+
+
+class Message(NamedTuple):
+    sender: str
+    kind: str
+    data: Any
+    iteration: int
+    """When it was sent."""
+
+
+class ServedUser(NamedTuple):
+    """What a station measures of a user that transmits to it, in this iteration."""
+
+    sinr: float
+    target_sinr: float
+    received_w: float
+
+
+class Role:
+    """What users and stations have in common. Class attributes are parameters, which `policy_params` sets."""
+
+    name: str
+    iteration: int
+    rng: Random
+    """Seeded by the run, the name and the number of restarts."""
+    _cellbus_port: "Port"
+
+    def start(self) -> None:
+        """Called once, just before the first step. A crash loses all state, so it is called again after one."""
+
+    def step(self, inbox: list[Message]) -> None:
+        """Called once an iteration, with what has arrived since: the oldest first, then by sender, then as sent."""
+
+    def log(self, /, **values: float) -> None:
+        """Put numbers into the run's record. That is no signalling."""
+        self._cellbus_port.log(values)
+
+
+class Station(Role):
+    """Runs in every station's process, and steps before the users do."""
+
+    sum_w: float
+    """All that the antenna receives, noise included."""
+    served: dict[str, ServedUser]
+    stations: list[str]
+    """The others' names."""
+
+    def send(self, name: str, kind: str, data: Any = None) -> None:
+        """A user has it in this iteration, and a station in the next."""
+        self._cellbus_port.send(name, kind, data)
+
+    def broadcast(self, kind: str, data: Any = None) -> None:
+        """One message, for all the users that hear this station."""
+        self._cellbus_port.broadcast(kind, data)
+
+
+class User(Role):
+    """Runs in a user's process. Its `power_w`, `rate_bps` and `station` go on the air in the next iteration."""
+
+    station_class: type[Station] | None = None
+    uses_sum: bool = True
+    """Whether it needs the paper's broadcast, which feeds `effective_interference_w`."""
+
+    settings: Settings
+    target_sinr: float
+    gains: dict[str, float]
+    """To each station that it hears."""
+    effective_interference_w: dict[str, float]
+    """R of equation (3), for each station that it has a current sum from."""
+    power_w: float
+    rate_bps: float
+    """Both are clipped to their limits after each step."""
+    station: str
+
+    def send(self, station: str, kind: str, data: Any = None) -> None:
+        """The station has it in the next iteration."""
+        self._cellbus_port.send(station, kind, data)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("power_w", "rate_bps", "station"):  # checked here, so that a mistake is reported with its line
+            value = self._cellbus_port.checked(name, value)
+        object.__setattr__(self, name, value)

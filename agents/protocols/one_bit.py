@@ -1,0 +1,27 @@
+"""WCDMA's inner loop: the serving station says "up" or "down", and the user moves by a fixed step."""
+
+from agents.protocols.interface import Message, Station, User
+
+
+class OneBitStation(Station):
+    def step(self, inbox: list[Message]) -> None:
+        for name, user in self.served.items():
+            self.send(name, "up", user.sinr < user.target_sinr)
+
+
+class OneBit(User):
+    station_class = OneBitStation
+    uses_sum = False
+    step_db = 1.0
+
+    def start(self) -> None:
+        self.rate_bps = self.settings.fixed_rate_bps
+        self.obeyed = 0
+
+    def step(self, inbox: list[Message]) -> None:
+        """Obey the newest command, once. With none, hold."""
+        commands = [message for message in inbox if message.kind == "up" and message.iteration > self.obeyed]
+        if commands:
+            self.obeyed = commands[-1].iteration
+            self.power_w *= 10 ** ((self.step_db if commands[-1].data else -self.step_db) / 10)
+        self.station = max(self.gains, key=self.gains.__getitem__, default=self.station)
