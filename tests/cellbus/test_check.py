@@ -75,3 +75,8 @@ def test_no_program_is_run():
     file = write(line(game={"policy": f"exec:{sys.executable} node.py"}))
     done = CliRunner().invoke(launch.cli, ["check", file, "--map", "map.svg"], catch_exceptions=False)
     assert (done.exit_code, Path("ran").exists()) in ((0, False), (2, False))
+
+
+def test_a_loss_given_as_a_gain_is_noted():
+    assert "gain above 1" in cli("check", write(line((5,), radio={"path_gain_db": 38}))).stderr
+    assert "gain above 1" not in cli("check", write(line((5,), radio={"path_gain_db": -38}))).stderr

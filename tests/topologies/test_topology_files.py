@@ -1,5 +1,6 @@
 import json
 import math
+import re
 import tomllib
 from pathlib import Path
 
@@ -203,6 +204,24 @@ def test_every_user_may_leave(mode):
 )
 def test_the_limits(tables):
     assert "limit" in refusal(tables)
+
+
+@pytest.mark.parametrize(
+    ("start", "entry", "what"),
+    [
+        ("", "[[stations]]\n", "stations"),
+        ("", '[["stations"]]\n', "stations"),
+        ("stations = [", "{name='{}'},", "stations"),
+        ("'stations' = [\n", "{ a = {} }, # }\n", "stations"),
+        ("[users]\n", "uN = {}\n", "named tables"),
+        ("", "[users.uN]\n", "named tables"),
+    ],
+)
+def test_too_many_tables_are_refused_before_the_slow_parser_runs(start, entry, what, monkeypatch):
+    monkeypatch.setattr("topologies.format.document.MAX_USERS", 5000)
+    monkeypatch.delattr(tomllib, "loads")
+    Path("big.toml").write_text(start + "".join(entry.replace("N", str(at)) for at in range(5001)))
+    assert re.search(f"{what}: 5,00[12] is over the limit of 5,000", refusal("big.toml"))
 
 
 def test_the_limits_on_files_runs_and_sweeps():

@@ -21,6 +21,7 @@ _MOST = {"stations": MAX_STATIONS, "events": MAX_EVENTS, "faults": MAX_FAULTS}
 _TEXT_OR_COMMENT = re.compile(
     r"""#.*|"{3}(?s:\\.|.)*?(?:"{3,}|\Z)|'{3}(?s:.)*?(?:'{3,}|\Z)|"(?:\\.|[^"\\\n])*+"?|'[^'\n]*'?"""
 )
+_QUOTED_KEY = re.compile(r"""(\n[ \t\[]*+)["'](\w++)["'](?=[ \t]*+[=\]])""")
 FAULT_SHORTCUTS = {
     "loss": ("loss", {"probability": 0.0}, "probability"),
     "delay_ms": ("delay", {"delay_ms": 0.0}, "delay_ms"),
@@ -91,12 +92,13 @@ def parse(text: str, label: str) -> dict[str, Any]:
 
 def _refuse_too_many(text: str, label: str) -> None:
     """Parsing is slow, so a file that is plainly too big is refused on a count of its headings and inline tables."""
-    bare = _TEXT_OR_COMMENT.sub("_", "\n" + text)
+    bare = _TEXT_OR_COMMENT.sub("_", _QUOTED_KEY.sub(r"\1\2", "\n" + text))
     counts = Counter(re.findall(r"\n[ \t]*+\[\[[ \t]*+(\w+)[ \t]*+\]\]", bare))
     assignments = re.split(r"\n[ \t]*+([\w.-]++)[ \t]*+=", bare) if "{" in bare else []
     for key, value in zip(assignments[1::2], assignments[2::2], strict=True):
         if inline := value.count("{") - len(re.findall(r"=[ \t]*+\{", value)):
             counts[key] = max(counts[key], inline)
+    counts["named tables"] = len({*assignments[1::2], *re.findall(r"\n[ \t]*+\[([\w.-]++)\]", bare)})
     sizes = [(what, count, _MOST.get(what, MAX_USERS)) for what, count in counts.items()]
     for what, count, limit in (*sizes, ("links (users × stations)", counts["users"] * counts["stations"], MAX_LINKS)):
         if count > limit:

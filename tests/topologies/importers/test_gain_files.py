@@ -125,7 +125,17 @@ def test_decibels():
     assert "layout.gains_db" in refusal(text(content))
     assert "as -90" in refusal(text("90.5,120\n", gains_db=True))
     assert "look linear" in refusal(text("1e-9,1e-10\n", gains_db=True))
-    assert "without loss" in cellbus.build(text("-90,0\n", gains_db=True)).notes[0]
+    assert "without loss" in cellbus.build(text("-90.5,0\n", gains_db=True)).notes[0]
+
+
+def test_decimal_commas_in_doubt_are_refused():
+    assert "layout.decimal" in refusal(text("1,5E-10\n2,3E-11\n4,1E-12\n"))
+
+
+@pytest.mark.parametrize(("users", "stations"), [("01", "01"), ("12", "123"), ("ab", "wx")])
+def test_a_row_for_each_link_is_no_matrix(users, stations):
+    content = "user,station,gain\n" + "".join(f"{user},{station},1e-9\n" for user in users for station in stations)
+    assert "a row for each link" in refusal(text(content))
 
 
 class Trap:

@@ -77,6 +77,7 @@ POINTS = [{"type": "Point", "coordinates": [lon, lat, 35]} for lat, lon in (A, B
                 "latdec,londec",
                 "Latitude (N),Longitude (E)",
                 "Y (deg),X (deg)",
+                "YWGS84,XWGS84",
             )
         ),
         "site,geom\na,POINT(2.35 48.85)\nb,SRID=4326;point z (2.375 48.86 35)\n",
@@ -90,6 +91,16 @@ POINTS = [{"type": "Point", "coordinates": [lon, lat, 35]} for lat, lon in (A, B
         "lat;lon\n48N51'00\";2E21'00\"\n48-51-36.0N;E 2°22,5'\n",
         "COR_NB_DG_LAT;COR_NB_MN_LAT;COR_NB_SC_LAT;COR_CD_NS_LAT;COR_NB_DG_LON;COR_NB_MN_LON;COR_NB_SC_LON;COR_CD_EW_LON\n"
         "48;51;0;N;2;21;0;E\n48;51;36;N;2;22;30;E\n",
+        "LATITUDE,LONGITUDE\n485100N,0022100E\n48N513600,02E2230\n",
+        "latitude_degrees|latitude_minutes|latitude_seconds|latitude_total_seconds|"
+        "longitude_degrees|longitude_minutes|longitude_seconds|longitude_total_seconds\n"
+        "48|51|0.0|175860|2|21|0.0|8460\n48|51|36.0|175896|2|22|30.0|8550\n",
+        "X,Y,latdec,londec\n261600.8,6249447,48.85,2.35\n264383.8,6251139,48.86,2.375\n",  # Web Mercator
+        "x,y,latdec,londec\n980000,190000,48.85,2.35\n986001,193648,48.86,2.375\n",  # feet
+        'coordinates,geom\n"2.35,48.85",POINT(2.35 48.85)\n"2.375,48.86",POINT(2.375 48.86)\n',
+        'id,geometry\n1,"c(2.35, 48.85)"\n2,"c(2.375, 48.86)"\n',
+        'id,Location\n1,"1 High St (48.85, 2.35)"\n2,"2 Low St, Town (48.86, 2.375)"\n',
+        "id,lat,lon\n1,48.85,2.35\n2,NULL,NULL\n3,NA,NA\n4,48.86,2.375\n",
         "lat_deg,lat_min,lat_sec,lon_deg,lon_min,lon_sec\n48,51,0,2,21,0\n48,51,36,2,22,30\n",
         "LAT_DMS,LON_DMS,LAT_DD,LON_DD\n48 51 0 N,2 21 0 E,48.85,2.35\n48 51 36 N,2 22 30 E,48.86,2.375\n",
         "X,Y,Longitude_WGS84,Latitude_WGS84\n2.35,48.85,2.35,48.85\n2.375,48.86,2.375,48.86\n",
@@ -109,6 +120,31 @@ def test_two_sites_however_they_are_written(content):
     assert_a_and_b(load(content))
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "SID_LAT_N_S,SID_LAT_DEG,SID_LAT_MIN,SID_LAT_SEC,SID_LONG_E_W,SID_LONG_DEG,SID_LONG_MIN,SID_LONG_SEC\n"
+        "S,48,51,36,W,2,22,30\nS,48,51,0,W,2,21,0\n",
+        "LatDeg,LatMin,LonDeg,LonMin,N/S,E/W\n48,51.6,2,22.5,South,West\n48,51,2,21,South,West\n",
+        "lat,lat_dir,lon,lon_dir\n48.86,S,2.375,W\n48.85,s,2.35,w\n",
+        "lat,lat_dir,lon,lon_dir\n-48.86,S,-2.375,W\n-48.85,S,-2.35,W\n",
+        "Latitude (°S),Longitude (°W)\n48.86,2.375\n48.85,2.35\n",
+        "Latitude (°S),Longitude (°W)\n-48.86,-2.375\n-48.85,-2.35\n",
+        "Latitude,Longitude\n48S513600,02W223000\n48S510000,02W210000\n",
+    ],
+)
+def test_a_hemisphere_is_never_lost(content):
+    assert_a_and_b(load(content))
+    assert len(load(content, centre=[-48.85, -2.35], radius_m=10).station_names) == 1
+
+
+def test_an_assumed_order_or_unit_is_noted():
+    assert noted(load('location\n"48.85, 2.35"\n"48.86, 2.375"\n'), 'read as "latitude, longitude"')
+    room = "12.345,80.123\n70.987,20.555\n"
+    assert noted(load(f"x,y\n{room}"), 'stations_unit = "deg"')
+    assert not load(f"x_m,y_m\n{room}").notes
+
+
 def test_south_and_west():
     topology = load("lat,lon\n0°30'S,0°30'W\n-0°30',0°30'E\n")
     assert np.diff(topology.station_positions_m, axis=0)[0] == pytest.approx([111_190, 0], abs=5)
@@ -120,6 +156,9 @@ def test_south_and_west():
         ("X_ITM,Y_ITM", {}, 1),
         ("xcoord,ycoord", {}, 1),
         ("POINT_X,POINT_Y", {}, 1),
+        ("UTM_E,UTM_N", {}, 1),
+        ("E_COORD,N_COORD", {}, 1),
+        ("X_3857,Y_3857", {"stations_unit": "m"}, 1),
         ("x (km),y (km)", {}, 1000),
         ("X,Y", {"stations_unit": "ft"}, 0.3048),
         ("Rechtswert,Hochwert", {"stations_columns": {"x": "rechtswert", "y": "Hochwert"}}, 1),
@@ -144,6 +183,7 @@ def test_other_columns_are_listed_and_can_be_named(lon, lat):
         [(50.2, 10.1), (50.21, 10.12), (50.9, 11.4)],
         [(48.1, 11.6), (50.1, 8.7), (51.3, 12.4)],
         [(25.7617, -80.1918), (47.6062, -122.3321), (40.7128, -74.0061)],
+        [(-33.87, 151.21), (-37.81, 144.96), (-31.95, 115.86)],
         [(6.5244, 3.3792), (9.0765, 7.3986), (12.0022, 8.5919)],
     ],
 )
@@ -313,6 +353,10 @@ def test_limits_apply_to_the_unpacked_size():
         (geojson({"type": "LineString", "coordinates": [[1, 2]]}), {}, "no points (1 × LineString)"),
         (geojson({"type": "Point", "coordinates": [-37.8, 144.9]}), {}, "feature 1"),
         ("geom\nPOINT(0 0)\nPOINT(50 20)\n", {}, "layout.stations_unit"),
+        ("X_3857,Y_3857\n261600,6249447\n", {}, "Web Mercator"),
+        ("geom\nSRID=3857;POINT(261600 6249447)\n", {}, "Web Mercator"),
+        ("Easting,Northing,UTM zone\n720000,5200000,32T\n280000,5200000,33T\n", {}, "in 2 UTM zones"),
+        ("lat,lon,EW\n48.85,2.35,O\n", {}, '"2.35 O"'),
         ("tx_lat,tx_lon,rx_lat,rx_lon\n1,2,3,4\n", {}, "layout.stations_columns"),
         ("lat,lon\n2°21'E,48°51'N\n", {}, "look swapped"),
         ("lat,lon\n48°71'N,2\n", {}, "not in degrees, minutes and seconds"),

@@ -38,6 +38,10 @@ def read_delimited(path: Path, text: str, layout: Layout, notes: list[str]) -> M
         raise BadInputError(f"{path}: holds no gains; give a row for each user, a column for each station")
     header, first_column = header[: _filled(header)], [cells[0] for _, cells in table]
     width = max(len(header), *(_filled(cells) for _, cells in table))
+    if header and width == 3 and _lists_links(table):
+        raise BadInputError(
+            f"{path}: has a row for each link; pivot it to a row for each user, a column for each station"
+        )
     named_rows = width > 1 and (header[:1] == [""] or (first_column != ["0"] and _are_labels(first_column, numbered)))
     gains = _read_cells(path, table, range(named_rows, width), delimiter, layout)
     gains = linear(
@@ -69,6 +73,13 @@ def _without_comments(text: str) -> tuple[list[str], str]:
         elif line.strip():
             above = False
     return lines, comment
+
+
+def _lists_links(table: list[Row]) -> bool:
+    """As in "user, station, gain": two labels, of which the first repeats, and no pair twice."""
+    links = {tuple(cells[:2]) for _, cells in table}
+    labelled = all(label.isdecimal() or not is_number(label) for link in links for label in link)
+    return labelled and len({link[0] for link in links}) < len(links) == len(table)
 
 
 def _is_prose(cells: list[str]) -> bool:

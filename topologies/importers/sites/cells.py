@@ -6,15 +6,19 @@ import re
 from topologies.format.problems import show
 from topologies.importers.sheet import Numbers
 
+MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "\\n", "-", "point empty")
+"""How databases, R and pandas write that there is no value, in lower case."""
 _LONGEST_POINT = 300
 _NUMBER = r"[+-]?\d+(?:[.,]\d+)?(?:[eE][+-]?\d+)?"
 _WKT = re.compile(
     rf"(?:SRID=\d+;)?(?:MULTI)?POINT ?(?:ZM|Z|M)? ?\(\(? ?({_NUMBER}) +({_NUMBER})(?: +{_NUMBER}){{0,2}} ?\)\)?", re.I
 )
+_R_VECTOR = re.compile(rf"c\(({_NUMBER}), ({_NUMBER})\)")
 _LIST = re.compile(rf"\[ ?({_NUMBER}) ?, ?({_NUMBER})(?: ?, ?{_NUMBER})? ?\]")
 _PAIRS = (
     re.compile(r"([+-]?\d+\.\d+),([+-]?\d+(?:\.\d+)?)"),
     re.compile(rf"({_NUMBER})°?(?: *[;/] *| *, +| +,? *)({_NUMBER})°?"),
+    re.compile(r".* \(([+-]?\d+\.\d+), ([+-]?\d+\.\d+)"),  # after a street address
 )
 _WITH_HEMISPHERES = (
     re.compile(r"(\d[^A-Za-z]*[°.][^A-Za-z]*[NS])[ ,;]*(\d[^A-Za-z]*[EW])"),
@@ -24,10 +28,21 @@ _SIGN = "[°º˚'\"\u2019\u201d\u2032\u2033\u00b4 :-]"
 _SEXAGESIMAL = re.compile(
     rf"(-?)(\d{{1,3}}(?:[.,]\d+)?)(?:{_SIGN}+(\d\d?(?:[.,]\d+)?)(?:{_SIGN}+(\d\d?(?:[.,]\d+)?))?)?{_SIGN}*"
 )
+_PACKED = (
+    re.compile(r"(?P<d>\d{1,3})(?P<side>[NSEW])(?P<m>\d\d)(?P<s>\d\d)[.,]?(?P<part>\d*)"),
+    re.compile(r"(?P<d>\d{2,3})(?P<m>\d\d)(?P<s>\d\d)(?:[.,](?P<part>\d+))? ?(?P<side>[NSEW])"),
+)
 
 
 def degrees(cell: str, hemispheres: str, numbers: Numbers) -> float:
-    """A decimal, or degrees, minutes and seconds, as in 48°51'12"N. `hemispheres` is "NS" or "EW"."""
+    """A decimal, or degrees, minutes and seconds, as in 48°51'12"N or 485112N. `hemispheres` is "NS" or "EW"."""
+    # First, since 00E5100 is a number too.
+    if not cell.isupper() or not (packed := _PACKED[0].fullmatch(cell) or _PACKED[1].fullmatch(cell)):
+        return _degrees(cell, hemispheres, numbers)
+    return _degrees("{d} {m} {s}.{part}0 {side}".format(**packed.groupdict("")), hemispheres, numbers)
+
+
+def _degrees(cell: str, hemispheres: str, numbers: Numbers) -> float:
     try:
         return numbers.read(cell, small=True)
     except ValueError:
@@ -59,12 +74,12 @@ def geometry(cell: str) -> tuple[str, str] | None:
             return None
     if found := next(filter(None, (it.fullmatch(cell) for it in _WITH_HEMISPHERES)), None):
         return found[2], found[1]
-    found = _WKT.fullmatch(" ".join(cell.split()))
+    found = _WKT.fullmatch(" ".join(cell.split())) or _R_VECTOR.fullmatch(cell)
     return (found[1], found[2]) if found else None
 
 
 def pair(cell: str) -> tuple[str, str] | None:
     """The halves of "48.85, 2.35", in the order written."""
-    text = " ".join(cell.replace("\u2212", "-").split())
+    text = " ".join(cell[-_LONGEST_POINT:].replace("\u2212", "-").split())
     found = _LIST.fullmatch(text) or next(filter(None, (it.fullmatch(text.strip("( )")) for it in _PAIRS)), None)
     return (found[1], found[2]) if found else None

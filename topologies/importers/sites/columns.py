@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, product
 
 from topologies.importers.sheet import Row
@@ -19,14 +19,16 @@ _USUAL = {
     "lat": ("lat", "latitude", "lat_deg", "latitude_deg"),
     "lon": ("lon", "lng", "long", "longitude", "lon_deg", "longitude_deg"),
 }
-_GLUED = "(?:[ck]oord|coordinate|pos|utm|loc)"
+_GLUED = "(?:[ck]oord|coordinate|pos|utm|loc|wgs|etrs|itm|lv)"
 _WITH_AFFIX = {
-    "x": rf"(?:\b|\b{_GLUED})(x|eastings?|east)(?:\b|{_GLUED}\b)",
-    "y": rf"(?:\b|\b{_GLUED})(y|northings?|north)(?:\b|{_GLUED}\b)",
+    "x": rf"(?:\b|\b{_GLUED})(x|eastings?|east|(?<=utm )e|e(?= [ck]oord| utm))(?:\b|{_GLUED}\b)",
+    "y": rf"(?:\b|\b{_GLUED})(y|northings?|north|(?<=utm )n|n(?= [ck]oord| utm))(?:\b|{_GLUED}\b)",
     "lat": r"(latitude|lat(?=\b|dd|de[cg]|min|sec|dir|wgs))",
     "lon": r"(longitude|(?:long|lon|lng)(?=\b|dd|de[cg]|min|sec|dir|wgs))",
 }
-_ANGLE_PARTS = ("deg|degrees?|dg|d", "min|minutes?|mn|m", "sec|seconds?|sc|s", "dir|direction|hem|hemisphere|ns|ew")
+_ANGLE_PARTS = ("deg|degrees?|dg|d", "min|minutes?|mn|m", "sec|seconds?|sc|(?<!n )s")
+# O is east in German and west in French, so it is found here and then refused.
+_HEMISPHERES = {"lon": ("e ?w", "[EWO]|EAST|WEST"), "lat": ("n ?s", "[NS]|NORTH|SOUTH")}
 _PAIR_TITLE = r"[ck]oord|point|geo|locat|posi|gps|lat|lon|lng|\bxy\b"
 _UNITS = {"m": "m|met(er|re)s?", "km": "km|kilomet(er|re)s?", "ft": "ft|feet|usft|ftus", "deg": "deg|degrees?|dd"}
 _NAMES = ("name", "id", "site_id", "user_id", "station_id", "site_name", "user", "station", "site")
@@ -49,6 +51,9 @@ class Position:
     unit: str | None = None
     y_first: bool = False
     """Whether a pair in one cell reads "latitude, longitude"."""
+    order_assumed: bool = False
+    signs: tuple[int, int] = (1, 1)
+    """-1 for a column that counts degrees west or south."""
 
     @property
     def used(self) -> list[int]:
@@ -85,17 +90,39 @@ def antenna_column(titles: list[str], role: str) -> int | None:
 
 def positions(titles: list[str], below: list[Row], named: Mapping[str, str]) -> list[Position]:
     """Every way that the titles offer, and that the rows below bear out."""
+    return [_with_hemispheres(way, titles, below) for way in _ways(titles, below, named)]
+
+
+def _with_hemispheres(way: Position, titles: list[str], below: list[Row]) -> Position:
+    """Some registers give each angle without a sign, and its letter in a column of its own."""
+    columns = dict(way.columns)
+    for role in _HEMISPHERES.keys() & columns.keys():
+        (letters, sides), spelt = _HEMISPHERES[role], list(map(words, titles))
+        about_role = _affixes(spelt, role)
+        for at, title in enumerate(spelt):
+            named = re.search(rf"\b({letters}|hem\w*)\b", title)
+            if named or re.search(r"\b(dir|direction|ref)\b", about_role.get(at, "")):
+                found = _filled(below, at)
+                if found and all(re.fullmatch(sides, cell.upper()) for cell in found):
+                    columns[role] += (at,)
+                    break
+    return replace(way, columns=columns)
+
+
+def _filled(below: list[Row], at: int) -> list[str]:
+    return [row[at] for _, row in below if at < len(row) and row[at].lower() not in cells.MISSING]
+
+
+def _ways(titles: list[str], below: list[Row], named: Mapping[str, str]) -> list[Position]:
     for roles in POSITION_ROLES:
         if roles[0] in named:
             found: dict[str, tuple[int, ...]]
             found = {role: (at,) for role in roles if (at := find_named(titles, named[role])) is not None}
             return [_position(titles, found, NAMED)] if len(found) == len(roles) else []
 
-    def filled(at: int) -> list[str]:
-        return [row[at] for _, row in below if at < len(row) and row[at]]
-
     def mostly(at: int, test: Callable[[str], object]) -> bool:
-        return 2 * sum(bool(test(cell)) for cell in filled(at)) > len(filled(at))
+        filled = _filled(below, at)
+        return 2 * sum(bool(test(cell)) for cell in filled) > len(filled)
 
     spelt = list(map(words, titles))
     ways = [way for way in _split_angles(spelt) if all(mostly(it[0], _is_whole) for it in way.columns.values())]

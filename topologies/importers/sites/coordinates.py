@@ -11,7 +11,7 @@ from topologies.format.problems import BadInputError, show
 from topologies.importers.sheet import Numbers, Row
 from topologies.importers.sites import cells
 from topologies.importers.sites.columns import IN_ONE_CELL, Position, words
-from topologies.importers.sites.places import could_be_degrees, look_like_degrees
+from topologies.importers.sites.places import could_be_degrees, look_like_degrees, stretch
 from topologies.importers.sites.table import Table
 from topologies.schema import MAX_COORDINATE_M
 
@@ -32,7 +32,7 @@ class Coordinates:
         line, texts = row
         columns = list(self.position.columns.values())
         if len(columns) == 2:
-            halves = [texts[at[0]] if len(at) == 1 else " ".join(texts[it] for it in at).strip() for at in columns]
+            halves = [texts[at[0]] if len(at) == 1 else _joined([texts[it] for it in at]) for at in columns]
         else:
             halves = self._halves(line, texts[columns[0][0]])
         point: list[float] = []
@@ -44,11 +44,13 @@ class Coordinates:
                 if abs(value) > (most := limit if self.in_degrees else MAX_COORDINATE_M):
                     swapped = most == 90 and abs(value) <= 180 and abs(point[0]) <= 90
                     fix = "latitude and longitude look swapped" if swapped else "check the value and its unit"
+                    if len(columns) == 1 and self.in_degrees and not swapped:
+                        fix += ', and for a grid set layout.stations_unit or layout.users_unit to "m"'
                     raise ValueError(f"{half} is out of the range -{most:g} to {most:g}; {fix}")
             except ValueError as error:
                 raise BadInputError(f"{self._table.place(line, at[0])}: {error}") from None
             point.append(value)
-        return point[0], point[1]
+        return point[0] * self.position.signs[0], point[1] * self.position.signs[1]
 
     def sample(self, rows: list[Row]) -> Floats:
         points = []
@@ -56,6 +58,25 @@ class Coordinates:
             with suppress(BadInputError):
                 points.append(self.read(row))
         return np.array(points).reshape(-1, 2)
+
+    def stretch(self, others: list["Coordinates"], rows: list[Row]) -> str | None:
+        """For what would be read as metres: "feet" or "Web Mercator", if the file shows it to be that."""
+        if self.position.unit != "m":
+            return None
+        at = self.position.used[0]
+        if re.search(r"(?<!\d)(3857|900913)(?!\d)|(web|pseudo).?merc", self._table.titles[at], re.IGNORECASE):
+            return "Web Mercator"
+        if rows and re.match("SRID=(3857|900913);", rows[0][1][at]):
+            return "Web Mercator"
+        for other in (other for other in others if other.in_degrees):
+            both = [
+                np.hstack(it)
+                for row in rows[:_FEW_ROWS]
+                if all(map(len, it := [self.sample([row]), other.sample([row])]))
+            ]
+            if both:
+                return stretch(*np.hsplit(np.vstack(both), 2))
+        return None
 
     def _halves(self, line: int, cell: str) -> list[str]:
         if point := cells.geometry(cell):
@@ -69,6 +90,13 @@ class Coordinates:
         if self.in_degrees or in_one_cell:
             return cells.degrees(text, hemispheres, self._numbers)
         return self._numbers.read(text)
+
+
+def _joined(parts: list[str]) -> str:
+    """An angle from its columns. The hemisphere may stand in the first one too."""
+    if re.search("[NSEW]", parts[0]):
+        return parts[0]
+    return " ".join(part[0].upper() if part.isalpha() else part for part in parts).strip()
 
 
 def choose(
@@ -89,14 +117,16 @@ def choose(
 
     any_degrees = any(way.in_degrees for way in ways)
 
-    def order(way: Coordinates) -> tuple[bool, bool, bool, int, bool, bool]:
+    def order(way: Coordinates) -> tuple[int, ...]:
         points = way.sample(rows[:_FEW_ROWS])
         suits_listed = False
         if near is not None and len(points) and not way.in_degrees:
             suits_listed = bool(np.hypot(*(points[0] - near)) < np.hypot(*near))
-        blank = not any(texts[way.position.used[0]] for _, texts in rows)
+        unreadable = not len(points) and not len(way.sample(rows))
+        stretched = unit is None and bool(way.stretch(ways, rows))
         doubtful, unsuited = any_degrees and not way.position.unit, wanted is not None and way.in_degrees != wanted
-        return blank, doubtful, unsuited, way.position.rank, not suits_listed, not way.in_degrees
+        surety = way.position.rank, not suits_listed, not way.in_degrees, way.position.order_assumed
+        return unreadable, doubtful, unsuited, stretched, *surety
 
     orders = {way: order(way) for way in ways}
     best, *others = sorted(ways, key=orders.__getitem__)
@@ -125,13 +155,15 @@ def _differ(one: Coordinates, other: Coordinates, rows: list[Row]) -> bool:
 def _settled(table: Table, way: Position, rows: list[Row], numbers: Numbers, kind: str, unit: str | None) -> Position:
     """The unit stays None where the numbers leave it in doubt."""
     if "lat" in way.columns:
-        return way
+        return _signed(table, way, rows, numbers)
     points = Coordinates(table, replace(way, unit=None), numbers).sample(rows)
+    title = words(table.titles[way.used[0]])
     if "point" not in way.columns:
+        if not unit and not way.unit and re.search("wgs|4326", title) and could_be_degrees(points):
+            return replace(way, unit="deg")
         if unit == "deg" and len(table.positions) > 1 and not could_be_degrees(points):
             return replace(way, unit="m")  # the key means another pair
         return replace(way, unit=unit or way.unit or (None if look_like_degrees(points, kind) else "m"))
-    title = words(table.titles[way.used[0]])
     written = [texts[way.used[0]] for _, texts in rows[:_FEW_ROWS]]
     if not (unit := unit or way.unit):
         says_degrees = re.search("lat|lon|lng|gps|wgs|°|SRID=4326;", " ".join((title, *written))) or look_like_degrees(
@@ -143,4 +175,15 @@ def _settled(table: Table, way: Position, rows: list[Row], numbers: Numbers, kin
     x_first = re.search(r"(lon|lng).*lat|\bx ?y\b", title) or (listed and not re.search("lat.*(lon|lng)", title))
     beyond_the_poles = np.abs(points).max(axis=0, initial=0) > 90
     y_first = beyond_the_poles[1] if beyond_the_poles.any() else not x_first
-    return replace(way, unit=unit, y_first=unit == "deg" and bool(y_first))
+    told = beyond_the_poles.any() or re.search(r"lat|\bx ?y\b", title) or any(map(cells.geometry, written))
+    return replace(way, unit=unit, y_first=unit == "deg" and bool(y_first), order_assumed=unit == "deg" and not told)
+
+
+def _signed(table: Table, way: Position, rows: list[Row], numbers: Numbers) -> Position:
+    """Under "Longitude (°W)", 74 is -74; but some write -74 there."""
+    points, signs = Coordinates(table, way, numbers).sample(rows[:_FEW_ROWS]), []
+    for values, columns, side in zip(points.T, way.columns.values(), ("w|west", "s|south"), strict=True):
+        title = words(table.titles[columns[0]])
+        backwards = re.search(rf"\b({side})$", title) and not re.search(r"\b(e|east|n|north|m)\b", title)
+        signs.append(-1 if backwards and len(values) and np.median(values) > 0 else 1)
+    return replace(way, signs=(signs[0], signs[1]))

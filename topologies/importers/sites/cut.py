@@ -9,12 +9,14 @@ from topologies.arrays import Floats
 from topologies.format.limits import MAX_USERS
 from topologies.format.problems import BadInputError, show
 from topologies.importers.sheet import Row
+from topologies.importers.sites.cells import MISSING
 from topologies.importers.sites.coordinates import Coordinates
+from topologies.importers.sites.places import FOOT_M
 from topologies.importers.sites.table import Table
 from topologies.radio import geometry
 from topologies.schema import Layout
 
-METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
+METRES = {"m": 1.0, "km": 1000.0, "ft": FOOT_M}
 BATCH_ROWS = 10_000
 CUT_ADVICE = "cut out an area with layout.centre and layout.radius_m"
 _ENOUGH_PROBLEMS = 200
@@ -25,7 +27,8 @@ def located(
     table: Table, rows: Iterator[Row], coordinates: Coordinates, kind: str, layout: Layout, notes: list[str]
 ) -> tuple[list[Row], Floats, int]:
     """The rows that are kept, their points in metres or degrees, and the number of rows in the file."""
-    scale, used = METRES.get(coordinates.position.unit or "", 1.0), coordinates.position.used
+    scale = METRES.get(coordinates.position.unit or "", 1.0)
+    used = [columns[0] for columns in coordinates.position.columns.values()]
     kept: list[tuple[Row, tuple[float, float]]] = []
     unplaced: list[int] = []
     mistakes: list[str] = []
@@ -36,7 +39,7 @@ def located(
         for row in batch:
             try:
                 _check_width(table, row)
-                if (kind == "stations" or layout.radius_m) and not any(row[1][at] for at in used):
+                if (kind == "stations" or layout.radius_m) and all(row[1][at].lower() in MISSING for at in used):
                     unplaced.append(row[0])
                 else:
                     read.append((row, coordinates.read(row)))

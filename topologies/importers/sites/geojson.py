@@ -42,10 +42,14 @@ def features(
         raise BadInputError(f"{path}: holds no points ({listed or 'no features'}); export points, such as centroids")
     if others:
         notes.append(f"{path}: left out what is not a point: {listed}.")
+    if not (in_degrees := re.search(r"(CRS84|\b4326)$", system)):
+        notes.append(
+            f"{path}: is in {show(system)}. A grid counts as metres, unless stations_unit or users_unit is set."
+        )
     uses = Counter(key for _, _, properties in points for key, value in properties.items() if value is not None)
     keys = list(dict.fromkeys([*dict(uses.most_common(_MOST_PROPERTIES)), *filter(uses.get, named.values())]))
     rows = [(number, [point, *(as_cell(own.get(key)) for key in keys)]) for number, point, own in points]
-    return ["geometry", *keys], rows, "deg" if re.search(r"(CRS84|\b4326)$", system) else None
+    return ["geometry", *keys], rows, "deg" if in_degrees else None
 
 
 def _texts(path: Path, text: str) -> Iterator[Any]:

@@ -8,7 +8,9 @@ from math import dist
 import numpy as np
 
 from topologies.arrays import Floats
+from topologies.radio import geometry
 
+FOOT_M = 0.3048
 _MOST_DISTANCES = 25_000_000
 
 
@@ -42,7 +44,24 @@ def look_like_degrees(points: Floats, kind: str) -> bool:
         return bool(whole_span < 10 and away > 5 * span and (places != places.round(1)).any())
     surveyed = (places != places.round(3)).mean() > 0.5  # nobody places a mast to a tenth of a millimetre
     crowded = (typical_spacing(places) or 0) < (5 if surveyed else 2) and np.abs(places).max() > 5
-    return bool(crowded or (whole_span < 10 and away > 2 * span) or (surveyed and away > span))
+    return bool(crowded or (whole_span < 10 and away > 2 * span) or (are_fine(places) and away > span))
+
+
+def are_fine(points: Floats) -> bool:
+    """Whether most have more digits than one would type for metres."""
+    return bool(((points != points.round(1)) & (points % 0.25 != 0)).mean() > 0.5)
+
+
+def stretch(grid: Floats, degrees: Floats) -> str | None:
+    """What a grid is in, if the same places in degrees show that it is not metres on the ground."""
+    ground_m = np.hypot(*geometry.project(degrees, (degrees[0, 0], degrees[0, 1])).T)
+    if not (apart := ground_m > 100).any():
+        return None
+    ratio = np.median(np.hypot(*(grid - grid[0]).T)[apart] / ground_m[apart])
+    if abs(ratio * FOOT_M - 1) < 0.02:
+        return "feet"
+    mercator_x = np.radians(degrees[:, 0]) * 6_378_137
+    return "Web Mercator" if np.median(np.abs(grid[:, 0] - mercator_x)) < 100 else None
 
 
 def first_at_each_place(points_m: Floats, within_m: float, sectors: Sequence[Hashable]) -> list[int]:

@@ -1,5 +1,6 @@
 """From a file to its sites."""
 
+import re
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
@@ -15,13 +16,14 @@ from topologies.importers.sheet import Numbers, Row
 from topologies.importers.sites import attributes, columns
 from topologies.importers.sites.coordinates import Coordinates, choose
 from topologies.importers.sites.cut import BATCH_ROWS, CUT_ADVICE, located
-from topologies.importers.sites.places import could_be_degrees, first_at_each_place
+from topologies.importers.sites.places import are_fine, could_be_degrees, first_at_each_place
 from topologies.importers.sites.table import Table, open_table
 from topologies.importers.source import Source
 from topologies.radio import geometry
 from topologies.schema import Layout
 
 _SUMMARY_WORDS = ("total", "totals", "grand total", "sum", "mean", "average")
+_ZONE_TITLE = r"(utm|mga) ?zone|zone (utm|mga)|(huso|fuso)( utm)?"
 _ONE_MAST_M, _OUTDOORS_M, _ONE_REGION_M = 5, 500, 100_000
 
 
@@ -143,7 +145,33 @@ class _Reader:
                 f"{table.place(head[0][0])}: the values under {best}, such as ({shown}), {doubt}; "
                 f'set layout.{kind}_unit to "deg" if they are longitude and latitude, or else to "m", "km" or "ft"'
             )
+        if best.position.order_assumed:
+            order, title = (
+                ("latitude, longitude", "lon_lat") if best.position.y_first else ("longitude, latitude", "lat_lon")
+            )
+            self._notes.append(f'{table.path}: {best} is read as "{order}". If it is the reverse, call it {title}.')
+        if unit is None and best.position.unit == "m":
+            self._check_metres(best, others, head)
         return best, others
+
+    def _check_metres(self, grid: Coordinates, others: list[Coordinates], head: list[Row]) -> None:
+        """Not every grid measures metres on one plane."""
+        table, key = self._table, f"layout.{self._kind}_unit"
+        stretch, zones = grid.stretch(others, head), set()
+        for at, title in enumerate(table.titles):
+            if re.fullmatch(_ZONE_TITLE, columns.words(title)):
+                zones |= {int(zone[0]) for _, cells in head if (zone := re.match(r"\d\d?", cells[at]))}
+        if stretch == "feet":
+            raise BadInputError(f'{table.path}: by its degrees, {grid} are in feet; set {key} = "ft"')
+        if stretch or len(zones) > 1:
+            flaw = f"{stretch}, which stretches distances" if stretch else f"in {len(zones)} UTM zones"
+            raise BadInputError(
+                f"{table.path}: the values under {grid} are {flaw}; "
+                f'give latitude and longitude, or set {key} = "m" to take them as they are'
+            )
+        points = grid.sample(head)
+        if not columns.unit_in(table.titles[grid.position.used[0]]) and could_be_degrees(points) and are_fine(points):
+            self._notes.append(f'{table.path}: {grid} are read as metres. If they are degrees, set {key} = "deg".')
 
     def _among_the_stations(self, points: Floats) -> bool:
         centre = self._context.stations_centre
