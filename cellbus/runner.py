@@ -22,6 +22,7 @@ from cellbus.interrupts import deferred_interrupts
 from cellbus.records.document import Timing, result_document
 from cellbus.records.files import claim_folder
 from cellbus.records.results import Result, RunFailedError, RunInterrupted, result_from
+from cellbus.records.trace import LogBook
 from cellbus.records.writer import RecordWriter
 from topologies.format.own_code import OwnFiles, files_in_place
 from topologies.topology import Topology
@@ -55,7 +56,7 @@ def run_topology(
             finally:
                 if writer:
                     writer.close()
-    result = result_from(data, topology, writer.folder if writer else None)
+    result = result_from(data, topology, writer.folder if writer else None, run.log_book)
     if result.status == "failed":
         raise RunFailedError(data["error"], result)
     if interrupted():
@@ -98,6 +99,8 @@ class _Run:
         self._measurements = Measurements(self._emulation.timeline, players)
         self._backlog: tuple[Callable[[], Observation], list[list[int]] | None] | None = None
         self._timing = Timing()
+        self.log_book = LogBook()
+        """Stays empty where the record takes the logs."""
 
     def start(self) -> None:
         self._measurements.solved = self._solve()
@@ -162,9 +165,14 @@ class _Run:
         seen = observe()
         row = self._measurements.note(seen)
         if self._writer:
+            if seen.state.logs:
+                self._writer.add_logs(row.iteration, seen.state.logs)
             self._writer.add_iteration(seen, row)
             if counts:
                 self._writer.add_messages(row.iteration, counts)
+        else:
+            for agent, values in seen.state.logs:
+                self.log_book.add(row.iteration - 1, agent, values)
         self._monitor.iterated(seen, row, self._emulation)
 
 

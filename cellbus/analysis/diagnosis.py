@@ -39,11 +39,11 @@ class Diagnosis:
         self._admitted = (state.surcharge, users_active)
         self._recent.append(state.on_air)
 
-    def why_not_converged(self, last: Observation) -> Reason:
+    def why_not_converged(self, last: Observation, deaf: Mask) -> Reason:
         state, timeline = last.state, self._timeline
         if state.iteration < timeline.last_change:
             return Reason("waiting", f"The last event or fault edge is still to come, at {timeline.last_change:,.0f}.")
-        if (deaf := deaf_users(state)).any():
+        if deaf.any():
             unheard = "no station" if timeline.controller is None else "no answer from the controller"
             return Reason("deaf", f"Deaf: {self._names(deaf)} heard {unheard} at the end.")
         if last.at_equilibrium and self._topology.admission_rule:
@@ -126,12 +126,6 @@ class Diagnosis:
 
     def _names(self, users: Mask) -> str:
         return listed([self._topology.user_names[at] for at in np.flatnonzero(users)])
-
-
-def deaf_users(state: Snapshot) -> Mask:
-    on = state.on_air.power_w > 0
-    deaf: Mask = on & state.running[: len(on)] & (np.array(state.informed_to[: len(on)]) == 0)
-    return deaf
 
 
 def _dies_down(speeds: Floats) -> bool:

@@ -9,8 +9,9 @@ from agents.admission import TARGET_MARGIN
 from broker.air.medium import Transmitters
 from broker.faults.base import LinkFault
 from broker.timeline import Timeline
-from cellbus.analysis.diagnosis import NEAR, Diagnosis, Reason, deaf_users
+from cellbus.analysis.diagnosis import NEAR, Diagnosis, Reason
 from cellbus.analysis.disturbances import Disturbances, is_idle
+from cellbus.analysis.hearing import Hearing
 from cellbus.analysis.observer import Observation
 from cellbus.analysis.players import Players
 from cellbus.analysis.service import Service, outage_below, warmup_iterations
@@ -35,6 +36,7 @@ class Measurements:
         self._outage_below = outage_below(self._topology, players.target_sinr)
         self._service, self._diagnosis = Service(self._topology), Diagnosis(timeline)
         self._disturbances = Disturbances(self._topology, players.target_sinr)
+        self._hearing = Hearing(timeline, players)
         self.solved: Equilibrium | None = None
         self.last: Observation | None = None
         self._has_chosen = np.zeros(timeline.users, bool)
@@ -106,8 +108,8 @@ class Measurements:
             f"At the end, {np.count_nonzero(who)} of {np.count_nonzero(on)} users {what}."
             for who, what in (
                 (
-                    deaf_users(state) & (self._timeline.controller is None),
-                    "hear no station, and only hold their power and rate",
+                    self._hearing.deaf(state) & (self._timeline.controller is None),
+                    "hear no station" + ("" if self._players.protocols else ", and only hold their power and rate"),
                 ),
                 (on & ~running, "are paused; the status and equilibrium_error then need not agree"),
                 (on & (self.last.sinr == 0), "are on a dead station; the total rate leaves them out"),
@@ -128,7 +130,8 @@ class Measurements:
     def _why_endless(self) -> Reason | None:
         """Why no run of this topology could have converged."""
         if self._players.unpredictable:
-            return Reason("unpredictable", f"The observer cannot predict the users: {self._players.unpredictable}.")
+            kind = "protocol" if self._players.protocols else "unpredictable"
+            return Reason(kind, f"The observer cannot predict the users: {self._players.unpredictable}.")
         if self._timeline.channel.still_from > self._topology.last_iteration:
             return Reason("changing_channel", "The gains never stop changing, so there is nothing to converge to.")
         return None
@@ -137,20 +140,19 @@ class Measurements:
         if self.last is None or status in ("failed", "interrupted"):
             return None
         if status == "not_converged":
-            return self._diagnosis.why_not_converged(self.last)
+            return self._diagnosis.why_not_converged(self.last, self._hearing.deaf(self.last.state))
         return self._diagnosis.why_elsewhere(self.last, self.solved, self._final_error()) if self.solved else None
 
     def _count_handovers(self, seen: Observation) -> int:
         """Leaving the random first station is no handover."""
-        on = seen.state.on_air.power_w > 0
+        state, on = seen.state, seen.state.on_air.power_w > 0
+        before = self.last.state if self.last else state
+        changed = state.on_air.station != before.on_air.station
         self._has_chosen &= on
-        count = 0
-        if self.last:
-            count = int(
-                np.count_nonzero(self._has_chosen & (seen.state.on_air.station != self.last.state.on_air.station))
-            )
+        count = int(np.count_nonzero(self._has_chosen & changed))
         if not self._has_chosen.all():
-            self._has_chosen |= on & (np.maximum(seen.state.informed_to[: len(on)], seen.state.acted_on) > 0)
+            informed = np.maximum(state.informed_to[: len(on)], state.acted_on) > 0
+            self._has_chosen |= on & (informed | (state.on_air.station != state.aired.station))
         self._handovers += count
         return count
 

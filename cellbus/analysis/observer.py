@@ -8,6 +8,7 @@ from agents.own_code import PolicyError
 from broker.air.medium import Transmitters
 from broker.snapshot import Snapshot
 from broker.timeline import Timeline
+from cellbus.analysis.hearing import Hearing
 from cellbus.analysis.players import Players
 from topologies.arrays import Floats, Mask
 
@@ -31,7 +32,8 @@ class Observer:
     def __init__(self, timeline: Timeline, players: Players) -> None:
         self._timeline, self._topology, self._players = timeline, timeline.topology, players
         self._anchor = Transmitters.off(timeline.users)
-        self._last_move = 0
+        self._hearing = Hearing(timeline, players)
+        self._last_move = self._last_drop = self._dropped = 0
         self.policy_error: str | None = None
         """A policy that fails here fails in its user an iteration later, unless the user never sees that input."""
 
@@ -47,12 +49,16 @@ class Observer:
         at_equilibrium = not self._players.unpredictable and self._nobody_would_move(state, playing, stations)
         if at_equilibrium or state.iteration in timeline.edges or self._moved(on_air, on):
             self._anchor, self._last_move = on_air, state.iteration
+        if state.signalling["dropped"] > self._dropped:
+            self._dropped, self._last_drop = state.signalling["dropped"], state.iteration
 
         verdict = None
         if state.iteration >= timeline.last_change and not state.anyone_starting:
             if at_equilibrium:
                 verdict = None if self._step_to_come(state, sinr, stations) else "converged"
-            elif state.iteration - self._last_move >= _SETTLED_AFTER and self._all_informed(state, playing):
+            elif state.iteration - self._last_move >= _SETTLED_AFTER and self._hearing.all_informed(
+                state, playing, self._last_move, self._last_drop
+            ):
                 # A controller admits by its own figures; if they are wrong, the step never comes.
                 waiting = timeline.controller is None and self._step_to_come(state, sinr, stations)
                 verdict = None if waiting else "settled"
@@ -86,11 +92,3 @@ class Observer:
         level = round(state.surcharge / rule.price_step) if rule.price_step else 0
         served = (state.on_air.power_w > 0) & stations[state.on_air.station]
         return self._players.admission_step(level, sinr, served) is not None
-
-    def _all_informed(self, state: Snapshot, playing: Mask) -> bool:
-        """Whether every user has acted on the network as it now stands, with nothing older still to arrive."""
-        deciding = np.flatnonzero(playing).tolist()
-        if self._timeline.controller is not None:
-            deciding.append(self._timeline.controller)
-        informed = all(state.informed_to[agent] > self._last_move for agent in deciding)
-        return informed and state.oldest_held > self._last_move + 1

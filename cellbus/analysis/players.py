@@ -10,6 +10,7 @@ from agents.policies.base import View
 from agents.policies.player import Player
 from broker.air.medium import Reception, Transmitters
 from cellbus.analysis.purity import PurityTrial
+from cellbus.words.phrases import listed
 from topologies.arrays import Floats, Ints, Mask
 from topologies.topology import Topology
 
@@ -23,9 +24,13 @@ class Players:
         self._stickiness = np.array([player.stickiness for player in self.of_user])
         self.at_work: int | None = None
         """The user whose policy was called last, to name it if it hangs."""
+        self.protocols = list(dict.fromkeys(own.policy for own, player in by_profile.items() if player.protocol))
         self.impurity: str | None = None
         self.unpredictable: str | None = None
         """Why the users' next moves cannot be worked out, once that is known."""
+        if self.protocols:
+            what = "are protocols" if self.protocols[1:] else "is a protocol"
+            self.unpredictable = f"{listed(self.protocols)} {what}, with memory that only the agents can see"
         self.noise = 0.0
         """The relative moves that the policies still make at their equilibrium, once the solver has found them."""
         self._trials: dict[int, PurityTrial] = {}
@@ -33,6 +38,8 @@ class Players:
 
     def examine(self, gains: Floats) -> None:
         """Try each own policy for purity, on the first user that has it."""
+        if self.protocols:  # nothing is predicted, and a protocol runs only in its agents
+            return
         firsts: dict[tuple[str, str], int] = {}
         for user, own in enumerate(self._topology.settings):
             if own.policy_source is not None:

@@ -45,9 +45,15 @@ class Equilibrium:
 def make_players(topology: Topology) -> Players:
     """This is where a topology's own policy first runs."""
     try:
-        return guarded(topology, lambda: Players(topology))
+        players = guarded(topology, lambda: Players(topology))
     except (PolicyError, RunError) as error:
         raise BadInputError(f"{topology.document.label}: policy: {error}") from None
+    if players.protocols and topology.signalling.mode == "central":
+        raise BadInputError(
+            f'{topology.document.label}: signalling.mode = "central": the controller cannot work out the moves, '
+            f'because {players.unpredictable}; use "broadcast", or a cellbus.Policy'
+        )
+    return players
 
 
 def solve_topology(topology: Topology) -> Solution:

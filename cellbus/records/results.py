@@ -9,7 +9,7 @@ import numpy as np
 
 from agents.admission import TARGET_MARGIN
 from broker.air.medium import Transmitters
-from cellbus.records.trace import Trace, read_logs, read_trace
+from cellbus.records.trace import LogBook, Logs, Trace, read_logs, read_trace
 from topologies.arrays import Floats, Mask
 from topologies.topology import Topology
 
@@ -82,6 +82,8 @@ class Result(Solution):
     """By class: `signalling`, `air` and `control`."""
     topology: Topology
     folder: Path | None
+    _log_book: LogBook = field(default_factory=LogBook, repr=False)
+    """Holds the logs of a run that has no folder."""
 
     @property
     def service(self) -> dict[str, float | None] | None:
@@ -112,7 +114,7 @@ class Result(Solution):
     @property
     def cannot_converge(self) -> bool:
         """The gains changed to the end, or the observer could not predict some user."""
-        return (self.data.get("diagnosis") or {}).get("kind") in ("changing_channel", "unpredictable")
+        return _diagnosis_kind(self) in ("changing_channel", "protocol", "unpredictable")
 
     @property
     def judged_by_service(self) -> bool:
@@ -121,17 +123,16 @@ class Result(Solution):
 
     @cached_property
     def trace(self) -> Trace:
-        return read_trace(self._record("trace"), self.topology, np.arange(1, self.iterations + 1))
+        if self.folder is None:
+            raise ValueError("this run kept no record, so it has no trace; leave record=True")
+        return read_trace(self.folder, self.topology, np.arange(1, self.iterations + 1))
 
     @cached_property
-    def logs(self) -> dict[str, dict[str, Floats]]:
+    def logs(self) -> Logs:
         """By name, then by agent: what `log` was given in each iteration, or NaN."""
-        return read_logs(self._record("logs"), np.arange(1, self.iterations + 1))
-
-    def _record(self, wanted: str) -> Path:
         if self.folder is None:
-            raise ValueError(f"this run kept no record, so it has no {wanted}; leave record=True")
-        return self.folder
+            return self._log_book.logs(self.iterations)
+        return read_logs(self.folder, np.arange(1, self.iterations + 1))
 
     def _repr_html_(self) -> str:
         from cellbus import words
@@ -177,7 +178,9 @@ def solution_from(data: dict[str, Any]) -> Solution:
     return Solution(**_allocation(data))
 
 
-def result_from(data: dict[str, Any], topology: Topology, folder: Path | None) -> Result:
+def result_from(
+    data: dict[str, Any], topology: Topology, folder: Path | None, log_book: LogBook | None = None
+) -> Result:
     messages = {
         name: MessageCounts(**{it.name: int(counts[it.name]) for it in fields(MessageCounts) if it.name in counts})
         for name, counts in data["messages"].items()
@@ -189,6 +192,7 @@ def result_from(data: dict[str, Any], topology: Topology, folder: Path | None) -
         messages=messages,
         topology=topology,
         folder=folder,
+        _log_book=log_book or LogBook(),
     )
 
 
@@ -204,9 +208,13 @@ def _allocation(data: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def _diagnosis_kind(result: Result) -> str | None:
+    return (result.data.get("diagnosis") or {}).get("kind")
+
+
 def exit_status(result: Result) -> int:
-    if result.status == "not_converged":
-        return 0 if result.topology.run.iterations else 3
+    if result.status == "not_converged":  # many protocols cycle by design
+        return 0 if result.topology.run.iterations or _diagnosis_kind(result) == "protocol" else 3
     return {"failed": 1, "interrupted": 130}.get(result.status, 0)
 
 

@@ -1,8 +1,10 @@
 """Reads a record's CSV files, also where a killed run cut them short."""
 
 import csv
+from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from math import nan
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,8 @@ TRACE_FILE, LOGS_FILE = "trace.csv", "log.csv"
 _NUMBERS = ("power_w", "rate_bps", "sinr", "sinr_on_air")
 TRACE_COLUMNS = ("iteration", "user", "station", *_NUMBERS)
 LOGS_COLUMNS = ("iteration", "agent", "name", "value")
+Logs = dict[str, dict[str, Floats]]
+"""By name, then by agent: what `log` was given in each iteration, or NaN."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,19 +99,34 @@ def read_trace(folder: Path, topology: Topology, iterations: Ints) -> Trace:
     return Trace(iterations, station, power_w, rate_bps, sinr, sinr_on_air, topology.user_names, topology.station_names)
 
 
-def read_logs(folder: Path, iterations: Ints) -> dict[str, dict[str, Floats]]:
+class LogBook:
+    """Gathers logged values, at 8 bytes each."""
+
+    def __init__(self) -> None:
+        self._series: dict[str, dict[str, array[float]]] = {}
+
+    def add(self, row: int, agent: str, values: dict[str, float]) -> None:
+        for name, value in values.items():
+            series = self._series.setdefault(name, {}).setdefault(agent, array("d"))
+            series.extend([nan] * (row + 1 - len(series)))
+            series[row] = value
+
+    def logs(self, rows: int) -> Logs:
+        return {
+            name: {agent: np.append(series, [nan] * (rows - len(series))) for agent, series in by_agent.items()}
+            for name, by_agent in self._series.items()
+        }
+
+
+def read_logs(folder: Path, iterations: Ints) -> Logs:
     """A run in which nobody logged has no such file."""
-    wanted = {str(iteration): row for row, iteration in enumerate(iterations.tolist())}
-    logs: dict[str, dict[str, Floats]] = {}
+    wanted, book = {str(iteration): row for row, iteration in enumerate(iterations.tolist())}, LogBook()
     try:
         for entry in whole_rows(folder / LOGS_FILE) if (folder / LOGS_FILE).exists() else ():
             if (row := wanted.get(entry["iteration"])) is not None:
-                by_agent, agent = logs.setdefault(restored(entry["name"]), {}), restored(entry["agent"])
-                if agent not in by_agent:
-                    by_agent[agent] = np.full(len(wanted), np.nan)
-                by_agent[agent][row] = float(entry["value"])
+                book.add(row, restored(entry["agent"]), {restored(entry["name"]): float(entry["value"])})
     except BadInputError:
         raise
     except (KeyError, ValueError, TypeError, AttributeError) as error:
         raise damaged(folder / LOGS_FILE, error) from None
-    return logs
+    return book.logs(len(wanted))

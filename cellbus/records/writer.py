@@ -75,11 +75,11 @@ class RecordWriter:
     def add_journal(self, rows: Iterable[tuple[object, ...]]) -> None:
         self._append(JOURNAL_FILE, as_csv(rows))
 
-    def add_logs(self, rows: Iterable[tuple[int, str, str, float]]) -> None:
+    def add_logs(self, iteration: int, logs: list[tuple[str, dict[str, float]]]) -> None:
         if LOGS_FILE not in self._files:
             self._files[LOGS_FILE] = FileIO(self.folder / LOGS_FILE, "w")
             self._append(LOGS_FILE, as_csv([LOGS_COLUMNS]))
-        self._append(LOGS_FILE, as_csv(rows))
+        self._append(LOGS_FILE, as_csv((iteration, agent, *it) for agent, values in logs for it in values.items()))
 
     def finish(self, data: dict[str, Any]) -> None:
         write_atomically(self.folder / RESULT_FILE, as_json(data))
@@ -111,7 +111,7 @@ def _clear(folder: Path, names: list[str]) -> None:
     """Remove an earlier record's files, and nothing else."""
     figures = (f"{name}.{ending}" for name in REPORT_FIGURES for ending in ("png", "pdf"))
     optional = (RESULT_FILE, JOURNAL_FILE, LOGS_FILE, REPORT_FILE, *figures)
-    found = [name for name in (*names, *optional) if (folder / name).exists()]
+    found = [name for name in dict.fromkeys((*names, *optional)) if (folder / name).exists()]
     if found and TRACE_FILE not in found:
         raise BadInputError(f"{folder} is no run record, so its {found[0]} is not overwritten; choose another --out")
     for name in found:

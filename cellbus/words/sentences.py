@@ -95,8 +95,8 @@ def details(result: Result) -> list[str]:
 
 
 def _tells_of_service(result: Result) -> bool:
-    """In a run that stops once it converges, the start would make up most of the figures."""
-    return result.has_service and bool(result.topology.run.iterations or result.status != "converged")
+    """In a run that stops once it comes to rest, the start would make up most of the figures."""
+    return result.has_service and bool(result.topology.run.iterations or result.status not in ("converged", "settled"))
 
 
 def _service(result: Result) -> str:

@@ -1,0 +1,45 @@
+"""Whether users hear their stations. One that does not is still, too, so stillness alone proves nothing."""
+
+import numpy as np
+
+from broker.faults.base import LinkFault
+from broker.snapshot import Snapshot
+from broker.timeline import Timeline
+from cellbus.analysis.players import Players
+from topologies.arrays import Mask
+
+
+class Hearing:
+    def __init__(self, timeline: Timeline, players: Players) -> None:
+        self._timeline = timeline
+        protocols = [player.protocol for player in players.of_user]
+        self._in_protocol = np.array([it is not None for it in protocols])
+        # The paper's sum has a keep-alive, but a station class may say nothing while nothing changes.
+        self._may_hear_nothing = np.array([it is not None and not it.uses_sum for it in protocols])
+
+    def all_informed(self, state: Snapshot, playing: Mask, last_move: int, last_drop: int) -> bool:
+        """Whether every user has acted on the network as it now stands, with nothing older still to arrive."""
+        timeline = self._timeline
+        informed = np.array(state.informed_to[: timeline.users]) > last_move
+        if last_drop <= last_move:
+            informed |= self._missed_nothing(state)
+        informed &= ~self._in_protocol | self._station_runs(state)
+        if timeline.controller is not None and state.informed_to[timeline.controller] <= last_move:
+            return False
+        return bool(informed[playing].all()) and state.oldest_held > last_move + 1
+
+    def deaf(self, state: Snapshot) -> Mask:
+        users = self._timeline.users
+        unheard = (np.array(state.informed_to[:users]) == 0) & ~self._missed_nothing(state)
+        deaf: Mask = (state.on_air.power_w > 0) & state.running[:users] & unheard
+        return deaf
+
+    def _missed_nothing(self, state: Snapshot) -> Mask:
+        """The users for whom silence means that their station has nothing to say."""
+        links_fail = state.signalling["dropped"] and any(self._timeline.active(LinkFault, state.iteration))
+        content: Mask = self._may_hear_nothing & self._station_runs(state) & (not links_fail)
+        return content
+
+    def _station_runs(self, state: Snapshot) -> Mask:
+        runs: Mask = state.running[self._timeline.station_agents][state.on_air.station]
+        return runs

@@ -1,0 +1,118 @@
+"""What the observer makes of users that it cannot predict."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import cellbus
+from cellbus.records.results import exit_status
+from tests.helpers import cli, line, rows, run, solve, two_cells, write
+
+OWN = """
+import cellbus
+
+class Terse(cellbus.Station):
+    '''Sends the factor that a user is off by, and nothing once it is right.'''
+
+    def step(self, inbox):
+        self.log(served=len(self.served))
+        for name, user in self.served.items():
+            if abs(user.sinr / user.target_sinr - 1) > 1e-9:
+                self.send(name, "factor", user.target_sinr / user.sinr)
+
+class Obedient(cellbus.User):
+    station_class, uses_sum = Terse, False
+
+    def step(self, inbox):
+        for message in inbox:
+            self.power_w *= message.data
+        self.rate_bps = 9600
+        if self.iteration % 2:
+            self.log(**{"=odd": self.iteration})
+
+class Still(cellbus.User):
+    def step(self, inbox):
+        pass
+
+class Hopping(cellbus.User):
+    station_class, uses_sum = type("Mute", (cellbus.Station,), {"step": lambda self, inbox: None}), False
+
+    def step(self, inbox):
+        if self.iteration % 5 == 0:
+            self.station = "bs2" if self.station == "bs1" else "bs1"
+"""
+
+
+def own(name, users_m=(400,), stations_m=(0,), **tables):
+    Path("own.py").write_text(OWN)
+    tables["run"] = {"max_iterations": 90} | tables.get("run", {})
+    return line(users_m, stations_m, game={"policy": f"own.py:{name}"}, **tables)
+
+
+def test_a_cycling_protocol_is_judged_by_its_service_and_is_no_failure():
+    tables = line(game={"policy": "one_bit"}, run={"max_iterations": 80, "transport": "memory"})
+    printed, result = cli("run", write(tables), "--out", "out"), cellbus.open_record("out")
+    assert (result.status, result.equilibrium_error, result.data["warnings"]) == ("not_converged", None, [])
+    assert printed.stdout.splitlines()[1].startswith("Service over 80 iterations")
+    assert "equilibrium" not in printed.stdout
+
+
+def test_solve_and_central_refuse_even_one_such_user():
+    tables = two_cells()
+    tables["users"][1]["policy"] = "one_bit"
+    with pytest.raises(cellbus.BadInputError, match="cannot solve, because one_bit is a protocol"):
+        solve(tables)
+    with pytest.raises(cellbus.BadInputError, match=r"central.*one_bit is a protocol.*broadcast"):
+        run(tables | {"signalling": {"mode": "central"}}, out="out")
+    assert not Path("out").exists()
+
+
+def test_it_settles_twenty_iterations_after_the_last_move_or_change():
+    assert (run(own("Still")).status, run(own("Still")).iterations) == ("settled", 21)
+    late = run(own("Still", (400, 300), events=[{"at": 50, "kind": "leave", "user": "u2"}]))
+    assert (late.status, late.iterations, exit_status(late)) == ("settled", 70, 0)
+
+
+@pytest.mark.parametrize("faults", [[], [{"kind": "loss", "probability": 1, "stop": 30}]])
+def test_a_station_with_nothing_to_say_is_still_heard(faults):
+    result = run(own("Obedient", faults=faults))
+    assert (result.status, result.data["warnings"]) == ("settled", [])
+    assert result.sinr == pytest.approx(20)
+
+
+@pytest.mark.parametrize("name", ["Still", "Obedient"])
+@pytest.mark.parametrize("fault", [{"kind": "loss", "probability": 1}, {"kind": "crash", "agents": ["bs1"]}])
+def test_a_deaf_user_is_still_but_not_settled(name, fault):
+    result = run(own(name, faults=[fault]))
+    assert (result.status, result.judged_by_service) == ("not_converged", True)
+    assert "1 of 1 users hear no station" in result.data["warnings"][0]
+
+
+def test_recovery_is_by_service():
+    """The station is dead for 10 iterations, and then hears the same power as before."""
+    crash = {"kind": "crash", "agents": ["bs1"], "start": 30, "stop": 40}
+    starts, ends = run(own("Obedient", faults=[crash])).data["disturbances"]
+    assert (starts["outage"], starts["iterations_to_recover"], starts["below_target_user_iterations"]) == (
+        True,
+        None,
+        10,
+    )
+    assert (ends["outage"], ends["iterations_to_recover"], ends["worst_sinr_dip_db"]) == (False, 0, 0)
+
+
+def test_the_handovers_of_a_user_that_hears_nothing_count_from_its_first_choice():
+    assert run(own("Hopping", stations_m=(0, 800), run={"iterations": 22})).data["handovers"] == 3
+
+
+def test_logs_are_the_same_with_and_without_a_record():
+    tables = own("Obedient", run={"iterations": 4})
+    for result in (run(tables, out="out"), run(tables, record=False), cellbus.open_record("out")):
+        expected = {"=odd": {"u1": [1, np.nan, 3, np.nan]}, "served": {"bs1": [1, 1, 1, 1]}}
+        np.testing.assert_equal(result.logs, expected)
+    assert rows("out/log.csv")[0] == {"iteration": "1", "agent": "u1", "name": "'=odd", "value": "1.0"}
+
+
+def test_overwriting_a_record_leaves_none_of_its_logs():
+    run(own("Obedient", run={"iterations": 4, "journal": True}), out="out")
+    assert run(line(run={"journal": True}), out="out", overwrite=True).logs == {}
