@@ -1,6 +1,5 @@
 """Runs the benchmarks named on the command line, or all. Candidates alternate, and ratios are medians."""
 
-import json
 import os
 import subprocess
 import sys
@@ -10,51 +9,12 @@ from pathlib import Path
 from statistics import fmean, median
 from tempfile import TemporaryDirectory
 from time import perf_counter, sleep
-from typing import Any
 
 from benchmarks import job
+from benchmarks.measuring import CELLBUS, ITERATIONS, Line, baseline, cellbus_run, cost, ratio
+from benchmarks.workloads import beside, channels, protocol
 
-ROOT = Path(__file__).parents[1]
-CELLBUS = [sys.executable, str(ROOT / "launch.py")]
 FAULTS = ["--loss", "0.1", "--delay-ms", "25", "--jitter-ms", "20"]
-ITERATIONS = "60"
-Line = tuple[str, str]
-"""What was measured, and the result."""
-
-
-def cellbus_run(*arguments: str) -> dict[str, Any]:
-    with TemporaryDirectory() as out:
-        result: dict[str, Any] = json.loads(
-            subprocess.check_output([*CELLBUS, "run", *arguments, "--json", "--out", out])
-        )
-    return result
-
-
-def baseline(module: str, users: int, stations: int, iterations: str = ITERATIONS, *pace: str) -> dict[str, float]:
-    command = [sys.executable, "-m", f"benchmarks.{module}", str(users), str(stations), iterations, *pace]
-    lines = subprocess.check_output(command, cwd=ROOT, text=True).splitlines()
-    figures: dict[str, float] = json.loads(next(line for line in lines if line.startswith("{")))
-    return figures
-
-
-def cost(*arguments: str, status: int = 0) -> tuple[float, float]:
-    """A command's seconds, and the peak MB of its largest process."""
-    with TemporaryDirectory() as folder:
-        began_s = perf_counter()
-        process = subprocess.Popen(
-            [*CELLBUS, *arguments], cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        )
-        _, ending, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(ending)
-        if process.returncode != status:
-            raise subprocess.CalledProcessError(process.returncode, arguments)
-        return perf_counter() - began_s, usage.ru_maxrss * 1024 / 1e6
-
-
-def ratio(ours: list[float], theirs: list[float], unit: str) -> str:
-    ratios = [one / other for one, other in zip(ours, theirs, strict=True)]
-    spread = f"{min(ratios):.2f} to {max(ratios):.2f}"
-    return f"{median(ratios):.2f} ({spread}; {median(ours):.3g} against {median(theirs):.3g} {unit})"
 
 
 def floor() -> Iterator[Line]:
@@ -185,7 +145,7 @@ def withheld_since(before: tuple[int, int]) -> float:
 
 
 BENCHMARKS: dict[str, Callable[[], Iterator[Line]]] = {
-    it.__name__: it for it in (floor, osbrain, memory, scale, commands, loading, realtime)
+    it.__name__: it for it in (floor, channels, protocol, beside, osbrain, memory, scale, commands, loading, realtime)
 }
 
 if __name__ == "__main__":

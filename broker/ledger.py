@@ -22,8 +22,8 @@ class Ledger:
         self._causes: list[Counter[str]] = [Counter(), Counter(), Counter()]
         self._reported = [[0] * len(COLUMNS)] * len(CLASS_NAMES)
 
-    def send(self, message_class: int, size_bytes: int, receivers: int) -> None:
-        self.sent[message_class] += 1
+    def send(self, message_class: int, size_bytes: int, receivers: int, messages: int = 1) -> None:
+        self.sent[message_class] += messages
         self.bytes[message_class] += size_bytes
         self.addressed[message_class] += receivers
 

@@ -93,7 +93,7 @@ class _Run:
         topology = self._topology = own.topology
         self._own, self._players, self._writer = own, players, writer
         self._monitor, self._interrupted = monitor, interrupted
-        journal_sink = writer.add_journal if writer and topology.run.journal else None
+        journal_sink = writer if topology.run.journal else None
         self._emulation = Emulation(topology, players.of_user, journal_sink)
         self._observer = Observer(self._emulation.timeline, players)
         self._measurements = Measurements(self._emulation.timeline, players)

@@ -1,7 +1,7 @@
 """An agent's end of the bus: frames in, frames out, and its own count of both."""
 
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
 
 from agents import wire
@@ -14,9 +14,11 @@ _BIN_EVERY = 31
 
 
 class Node:
-    def __init__(self, process: int, briefing: Briefing) -> None:
+    def __init__(
+        self, process: int, briefing: Briefing, decode: Callable[[bytes], Message | None] = decode_trusted
+    ) -> None:
         self.agent = make_agent(briefing)
-        self._process = process
+        self._process, self._decode = process, decode
         self._sent = 0
         self._received, self._rejected = [0, 0, 0], 0  # since the last frame sent; the former by class
         self._latencies = _Latencies(process)
@@ -29,11 +31,11 @@ class Node:
         """Take frames, and when each arrived (nothing in lockstep). Return the frames to send."""
         if self._stopped:
             return ()
-        received = self._received
+        received, decode = self._received, self._decode
         messages: list[Message] = []
         for place, frame in enumerate(frames):
             received[frame[CLASS_AT]] += 1
-            if (message := decode_trusted(frame[DOWN_BODY:])) is None:
+            if (message := decode(frame[DOWN_BODY:])) is None:
                 self._rejected += 1
             elif type(message) is Stop:  # what follows on a shared topic is meant for the others
                 self._stopped = True

@@ -1,5 +1,7 @@
 """Tells each agent what its own receiver would measure of the channel, whenever that changes."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from agents.messages import Pilot, Sounding
@@ -36,7 +38,9 @@ class Pilots:
             measured = np.where(timeline.hears, gains * self._error, 0.0)
         message_type = Sounding if self._mode == "unicast" else Pilot
         stale = (measured != told).any(axis=1) & roster.running[first_agent : first_agent + len(measured)]
-        for row in np.flatnonzero(stale).tolist():
-            others = np.arange(timeline.stations) if self._mode == "central" else np.flatnonzero(measured[row])
-            self._outbox.tell(first_agent + row, message_type(others.tolist(), measured[row, others].tolist()))
+        rows = np.flatnonzero(stale)
+        listed = (measured[rows] != 0) | (self._mode == "central")
+        others, values = listed.nonzero()[1].tolist(), measured[rows][listed].tolist()
+        spans = pairwise([0, *listed.sum(axis=1).cumsum().tolist()])
+        self._outbox.tell_each(first_agent + rows, [message_type(others[a:b], values[a:b]) for a, b in spans])
         told[stale] = measured[stale]

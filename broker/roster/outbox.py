@@ -1,5 +1,7 @@
 """The frames that wait for the bus. Each is entered in its receivers' accounts."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from agents import wire
@@ -23,6 +25,15 @@ class Outbox:
 
     def tell(self, agent: int, message: Message) -> None:
         self._publish(self._topics[agent], agent, 1, message)
+
+    def tell_each(self, agents: Ints, messages: Sequence[Message]) -> None:
+        """A message of its own for each, all of one class."""
+        if messages:
+            message_class, bodies = KINDS[type(messages[0])].message_class, list(map(wire.encode, messages))
+            self._accounts.note_sent(agents, message_class)
+            self._ledger.send(message_class, sum(map(len, bodies)), len(bodies), messages=len(bodies))
+            envelope, topics = wire.DOWN.pack(message_class, self.now_s), self._topics
+            self._frames += [topics[it] + envelope + body for it, body in zip(agents.tolist(), bodies, strict=True)]
 
     def tell_all(self, topic: bytes, subscribers: Ints, message: Message) -> None:
         self._publish(topic, subscribers, len(subscribers), message)

@@ -3,7 +3,7 @@
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from signal import SIGKILL, SIGTERM
 
 from agents import wire
@@ -14,6 +14,8 @@ from broker.roster import Order
 from broker.transport.bus import Notice
 from broker.transport.watchdog import guarded
 from topologies.topology import Topology
+
+_RECENT_MESSAGES = 1024
 
 
 class MemoryBus:
@@ -27,6 +29,7 @@ class MemoryBus:
         self._errors: dict[int, str] = {}
         self._agent_of: dict[int, int] = {}
         self._at_work = 0
+        self._decode = lru_cache(_RECENT_MESSAGES)(wire.decode_trusted)  # every user reads the same broadcasts
 
     def send(self, orders: list[Order], frames: list[bytes]) -> None:
         if orders or frames:
@@ -71,7 +74,7 @@ class MemoryBus:
         if briefing["role"] != "controller":
             first = len(self._topology.user_names) if briefing["role"] == "station" else 0
             self._agent_of[process] = first + briefing["index"]
-        self._nodes[process] = Node(process, briefing)
+        self._nodes[process] = Node(process, briefing, self._decode)
         for topic in (*topics, wire.own_topic(process)):
             self._subscribers[topic].append(process)
         self._notices += [("born", process, None), ("subscribed", process, None)]

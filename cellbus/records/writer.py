@@ -1,6 +1,5 @@
 """Writes the run record as the run goes."""
 
-from collections.abc import Iterable
 from io import FileIO
 from pathlib import Path
 from typing import Any
@@ -30,7 +29,7 @@ class RecordWriter:
     def __init__(self, folder: Path, topology: Topology, overwrite: bool) -> None:
         self.folder = folder
         self._users, self._stations = (
-            [as_csv([[name]]).rstrip("\n") for name in names] for names in (topology.user_names, topology.station_names)
+            [self.cell(name) for name in names] for names in (topology.user_names, topology.station_names)
         )
         headers = {
             TRACE_FILE: TRACE_COLUMNS,
@@ -72,8 +71,12 @@ class RecordWriter:
         rows = zip(CLASS_NAMES, counts, strict=True)
         self._append(MESSAGES_FILE, "".join([f"{iteration},{name},{','.join(map(str, row))}\n" for name, row in rows]))
 
-    def add_journal(self, rows: Iterable[tuple[object, ...]]) -> None:
-        self._append(JOURNAL_FILE, as_csv(rows))
+    def add_journal(self, lines: str) -> None:
+        self._append(JOURNAL_FILE, lines)
+
+    @staticmethod
+    def cell(text: str) -> str:
+        return as_csv([[text]]).rstrip("\n")
 
     def add_logs(self, iteration: int, logs: list[tuple[str, dict[str, float]]]) -> None:
         if LOGS_FILE not in self._files:

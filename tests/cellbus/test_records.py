@@ -39,6 +39,8 @@ def test_an_earlier_result_is_not_overwritten_unasked():
     before = Path("out/result.json").read_bytes()
     assert "--overwrite" in cli("run", "paper-two-cell", "--out", "out", status=2).stderr
     assert Path("out/result.json").read_bytes() == before
+    again = cellbus.run("paper-one-cell", set={"run.journal": True, **MEMORY}, out="out", overwrite=True)
+    assert len(rows("out/journal.csv")) == again.messages["signalling"].addressed
     cli("run", "paper-two-cell", "--out", "out", "--overwrite")
     assert cellbus.open_record("out").topology.name == "paper-two-cell"
     assert (Path("out/notes.txt").exists(), Path("out/journal.csv").exists()) == (True, False)
