@@ -56,6 +56,15 @@ class Tracks:
         names = [self.names[at] for at in nodes.tolist()]
         return Tracks(names, node[rows], self.time_s[rows], self.position_m[rows], self.stays[rows])
 
+    def until(self, end_s: float) -> "Tracks":
+        """Whoever is on the way at that time stays where it then is."""
+        late = self.time_s > end_s
+        late[self._ends[0]] = False
+        rows = ~late | np.roll(~late & self.stays, 1)
+        position_m = np.where(late[:, None], self.positions_m(end_s)[self.node], self.position_m)
+        time_s = np.minimum(self.time_s, end_s)
+        return Tracks(self.names, self.node[rows], time_s[rows], position_m[rows], (self.stays | late)[rows])
+
     @cached_property
     def _order(self) -> "np.typing.NDArray[np.complex128]":
         """Complex numbers sort by their real part first."""

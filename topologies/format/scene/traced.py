@@ -69,7 +69,8 @@ def _excerpt(trace: Trace, path: Path, mobility: Mobility, iteration_s: float) -
             f"the trace begins at {trace.first_s:.15g} s, so check mobility.trace_start_s and trace_stop_s"
         )
     appears_s = np.maximum(tracks.time_s[np.searchsorted(tracks.node, seen)], 0)
-    return tracks.of(seen[np.argsort(appears_s, kind="stable")]), iterations
+    tracks = tracks.of(seen[np.argsort(appears_s, kind="stable")])
+    return tracks.until(np.round(trace.last_s - start_s, DIGITS)), iterations
 
 
 def _enrol(tracks: Tracks, path: Path, population: Population, problems: Problems) -> Tracks:

@@ -25,22 +25,22 @@ def is_ns2(start: str) -> bool:
 
 def read_ns2(file: TextIO, samples: Samples) -> None:
     samples.orders, samples.unit, count = True, "m", 0
-    orders: dict[int, array[float]] = defaultdict(lambda: array("d"))
+    orders: dict[str, array[float]] = defaultdict(lambda: array("d"))
     for first_line, text in chunks(file):
         for line, command in enumerate(map(str.strip, text.split("\n")), first_line):
             try:
                 if order := _ORDER.fullmatch(command):
                     if order["axis"] != "Z":
-                        orders[samples.node(order["node"])].extend((*_numbers(order), line))
+                        orders[order["node"]].extend((*_numbers(order), line))
                         samples.check_count(count := count + 1)
                 elif not _NO_MOVEMENT.match(command):
                     raise ValueError(f'{show(command)} is no order; write $ns_ at 1 "$node_(0) setdest x y speed"')
             except ValueError as error:
                 samples.complain(line, error)
     samples.raise_if_any()
-    for node, numbers in orders.items():
-        table = np.frombuffer(numbers).reshape(-1, 5)
-        _play(node, table[np.argsort(table[:, 0], kind="stable")].tolist(), samples)
+    for name in sorted(orders, key=lambda name: (len(name), name)):  # all appear at once, so their numbers decide
+        table = np.frombuffer(orders[name]).reshape(-1, 5)
+        _play(name, table[np.argsort(table[:, 0], kind="stable")].tolist(), samples)
 
 
 def _numbers(order: re.Match[str]) -> tuple[float, float, float, float]:
@@ -56,7 +56,7 @@ def _numbers(order: re.Match[str]) -> tuple[float, float, float, float]:
     return time_s if order["time"] else _BEFORE_ALL, x, y, nan
 
 
-def _play(node: int, orders: list[list[float]], samples: Samples) -> None:
+def _play(name: str, orders: list[list[float]], samples: Samples) -> None:
     """Note where the node is at each order, and when it arrives before the next."""
     x = y = nan
     nexts_s = [order[0] for order in orders[1:]] + [np.inf]
@@ -71,10 +71,10 @@ def _play(node: int, orders: list[list[float]], samples: Samples) -> None:
             points.append((min(time_s + travel_s, next_s), x, y))
         try:
             if isnan(x + y) and (next_s > time_s or not isnan(speed_mps)):
-                raise ValueError(f"node {samples.names[node]} has no start position; set its X_ and Y_")
+                raise ValueError(f"node {name} has no start position; set its X_ and Y_")
             for point in points:
                 if not isnan(sum(point)):
-                    samples.add(int(line), node, *point)
+                    samples.add(int(line), samples.node(name), *point)
         except ValueError as error:
             samples.complain(line, error)
             return

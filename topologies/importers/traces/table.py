@@ -25,6 +25,8 @@ _SPELLINGS = {
 _MISSING = ("-", "NA", "N/A", "n/a")
 _HEADER_WITHIN, _SAMPLED_ROWS = 50, 1000
 _EPOCH_MS_FROM = 1e11
+_NEARLY_A_DAY_S = 23 * 3600
+_SUMOS_PLAIN_HEADER = {"time", "id", "x", "y", "angle", "type", "speed", "pos", "slope"}
 
 
 class Mover(NamedTuple):
@@ -84,13 +86,16 @@ class _Reader:
         roles, columns = _roles(self._titles, named), {column_key(title): at for at, title in enumerate(self._titles)}
         self._time, self._date = roles["time"], columns.get("date")
         self._in_ms = column_key(self._titles[self._time]).endswith("_ms")
-        self._column = self._time
+        self._column: int | None = None
         """The one being read, for a message."""
+        self._latest_s: dict[int, float] = {}
         self._movers = [
             Mover(kind, columns[f"{kind}_id"], columns[f"{kind}_x"], columns[f"{kind}_y"], columns.get(f"{kind}_speed"))
             for kind in KINDS
             if {"timestep_time", f"{kind}_id", f"{kind}_x", f"{kind}_y"} <= columns.keys() and not named
         ]
+        if columns.keys() >= _SUMOS_PLAIN_HEADER and not named:
+            self._movers = [Mover("vehicle", columns["id"], columns["x"], columns["y"], columns["speed"])]
         if self._movers:
             samples.steps_s = set()
         elif roles.keys() >= {"lon", "lat"} and not ("x" in named and "y" in roles):
@@ -118,7 +123,7 @@ class _Reader:
                 try:
                     skipped += not self._read_row(line, cells + [""] * (width - len(cells)))
                 except ValueError as error:
-                    self._samples.complain(line, error, self._titles[self._column])
+                    self._samples.complain(line, error, None if self._column is None else self._titles[self._column])
         return skipped
 
     def _read_row(self, line: int, cells: list[str]) -> bool:
@@ -138,8 +143,17 @@ class _Reader:
             self._column = x_at if id_at is None else id_at
             node = samples.node(name, kind)
             speed_mps = self._number(cells, speed_at) if speed_at is not None and cells[speed_at] else nan
-            samples.add(line, node, time_s, self._number(cells, x_at), self._number(cells, y_at), speed_mps)
+            x, y = self._number(cells, x_at), self._number(cells, y_at)
+            self._column = None
+            samples.add(line, node, time_s, x, y, speed_mps)
+            self._check_midnight(node, time_s, cells[self._time])
         return True
+
+    def _check_midnight(self, node: int, time_s: float, text: str) -> None:
+        """Sorted by the clock alone, the end of a night's log would come first."""
+        before_s, self._latest_s[node] = self._latest_s.get(node, time_s), time_s
+        if _NEARLY_A_DAY_S < before_s - time_s <= before_s <= 24 * 3600 and is_clock_time(text):
+            raise ValueError(f"the time {show(text)} is past midnight; add a column called date, or give seconds")
 
     def _time_s(self, cells: list[str]) -> float:
         text, self._column = cells[self._time], self._time
