@@ -17,6 +17,7 @@ _THREADS_PER_AGENT = 3  # its own, and two of ZeroMQ's
 _SPARE_THREADS = 8
 _BYTES_PER_AGENT = 2_500_000
 _BYTES_PER_LINK = 500
+_BYTES_PER_IDLE_LINK = 120  # an absent user has no process, but the broker keeps its gains
 _NEGLIGIBLE_BYTES = 30_000_000  # asking the system would take a tenth of so small a run
 _SPARE_ADDRESS_BYTES = 300 << 20
 _ADVICE_MARGIN_KB = 10_000  # the next start will not use exactly as much
@@ -71,14 +72,16 @@ def room_for(topology: Topology) -> Iterator[None]:
 
 def _shortages(runs: list[Topology]) -> list[str]:
     agents, links = zip(*map(_agents_and_links, runs), strict=True)
-    return [*_descriptors(agents), *_threads(agents), *_memory(sum(agents), sum(links)), *_address_space(len(runs))]
+    idle_links = sum(len(run.user_names) * len(run.station_names) for run in runs) - sum(links)
+    memory = _memory(sum(agents), sum(links), idle_links)
+    return [*_descriptors(agents), *_threads(agents), *memory, *_address_space(len(runs))]
 
 
 def _agents_and_links(topology: Topology) -> tuple[int, int]:
-    """Only a user who is present has a process, but the broker keeps the links of all."""
+    """The most at one time."""
     stations = len(topology.station_names)
     agents = topology.most_users_present + stations + (topology.signalling.mode == "central")
-    return agents, len(topology.user_names) * stations
+    return agents, topology.most_users_present * stations
 
 
 def _refuse(topology: Topology, problems: list[str]) -> None:
@@ -135,8 +138,8 @@ def _users_threads() -> int:
     return threads
 
 
-def _memory(agents: int, links: int) -> list[str]:
-    need = agents * _BYTES_PER_AGENT + links * _BYTES_PER_LINK
+def _memory(agents: int, links: int, idle_links: int) -> list[str]:
+    need = agents * _BYTES_PER_AGENT + links * _BYTES_PER_LINK + idle_links * _BYTES_PER_IDLE_LINK
     if need < _NEGLIGIBLE_BYTES or (free := available_bytes()) >= need:
         return []
     return [
