@@ -4,7 +4,7 @@ from scipy import special, stats
 from scipy.spatial.distance import cdist, pdist
 
 import cellbus
-from tests.helpers import MEMORY, line, plain_equilibrium, run, solve, two_cells
+from tests.helpers import MEMORY, ROOT, line, plain_equilibrium, run, solve, two_cells
 from topologies.radio.channel import Channel
 from topologies.radio.mobility import Movement
 
@@ -78,3 +78,37 @@ def test_a_changing_channel_repeats_on_the_bus():
     overrides = {"run.iterations": 25, "layout.users": 8, "game.hears": 3, "delay_ms": 20}
     folders = [cellbus.run("fading-city", set=overrides | more).folder for more in ({}, MEMORY)]
     assert len({(folder / "trace.csv").read_bytes() for folder in folders}) == 1
+
+
+@pytest.mark.parametrize(
+    ("case", "name", "overrides", "tolerance"),
+    [
+        ("walk", "paper-handover", {}, 1e-14),
+        ("roaming", "fading-city", {"layout.users": 6, "radio.fading": "none"}, 1e-13),
+        ("frozen", "fading-city", {"layout.users": 6, "radio.doppler_hz": 0}, 1e-12),
+        ("fading", "fading-city", {"layout.users": 6}, 1e-11),
+    ],
+)
+def test_the_gains_of_the_first_release_stay(case, name, overrides, tolerance):
+    """The tolerances allow for another processor's last bits."""
+    then = np.load(ROOT / "tests/data/gains-0.1.0.npz")[case]
+    now = gains_over(cellbus.load(name, set=overrides), [1, 2, 60, 128, 129, 300])
+    np.testing.assert_allclose(now, then, rtol=tolerance)
+
+
+def test_gains_are_the_same_whether_one_steps_or_jumps():
+    topology = cellbus.load("fading-city", set={"layout.users": 4})
+    stepped = gains_over(topology, range(1, 201))
+    for iteration in (1, 2, 128, 129, 200):
+        assert (cellbus.gains(topology, iteration) == stepped[iteration - 1]).all()
+
+
+def test_gains_has_a_row_for_each_user():
+    gains = cellbus.gains(cellbus.build(line((10, 30, 60), (0, 100))))
+    assert gains == pytest.approx(0.097 / np.array([[10, 90], [30, 70], [60, 40]]) ** 4, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("iteration", [0, 1.5, "2", True, 10**9, float("nan")])
+def test_gains_refuses_what_is_no_iteration(iteration):
+    with pytest.raises(cellbus.BadInputError, match="give a whole number from 1"):
+        cellbus.gains("paper-two-cell", iteration)
