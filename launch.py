@@ -18,7 +18,7 @@ COMMANDS = [
     run.solve,
     run.report,
     run.paper,
-    files.list_topologies,
+    files.list_ready_made,
     files.new,
     files.check,
     files.schema,

@@ -121,8 +121,10 @@ class Game(Table):
     rate_min_bps: Rate = key(0.1, "The least rate.")
     rate_max_bps: Rate = key(96000.0, "The greatest rate.")
     rates_bps: list[Rate] | None = key(None, "Discrete rates.", min_length=1)
-    fixed_rate_bps: Rate | None = key(None, "The rate of `tpc`. Default: 9600, kept within the rate limits.")
-    packet_bits: Annotated[int, Field(ge=2, le=10**9), WHOLE] = key(100, "Sets the target SINR of `musku`.")
+    fixed_rate_bps: Rate | None = key(
+        None, "The rate of `tpc` and other fixed-rate policies. Default: 9600, kept within the rate limits."
+    )
+    packet_bits: Annotated[int, Field(ge=2, le=10**9), WHOLE] = key(100, "Sets the target SINR of `musku` and `npgp`.")
     own_signal: Literal["matched", "current", "interval"] = key(
         "matched",
         "Subtract the own signal of the measured iteration, or the present one. `interval` is for quantised sums.",

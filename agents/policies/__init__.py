@@ -1,9 +1,11 @@
 """The policies that `[game] policy` can name."""
 
 from agents.policies.base import Policy
+from agents.policies.dtpc import Dtpc
 from agents.policies.musku import Musku
 from agents.policies.njrpcg import Njrpcg
 from agents.policies.njrpcgp import Njrpcgp
+from agents.policies.npgp import Npgp
 from agents.policies.tpc import Tpc
 
 POLICIES: dict[str, type[Policy]] = {
@@ -11,4 +13,6 @@ POLICIES: dict[str, type[Policy]] = {
     "njrpcg": Njrpcg,
     "tpc": Tpc,
     "musku": Musku,
+    "dtpc": Dtpc,
+    "npgp": Npgp,
 }

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 
-from agents.own_code import Code
+from agents.own_code import Code, parameters, with_params
 from agents.policies import POLICIES
 from agents.policies.base import Policy, View, clip
 from agents.policies.custom import CustomPolicy
@@ -22,8 +22,10 @@ class Player:
         self.settings = settings
         self.protocol: Protocol | None = None
         """A protocol makes its own moves, in the user's process. Its `policy` only tells the target."""
-        if settings.policy in POLICIES:
-            self.policy = POLICIES[settings.policy](settings)
+        if ready_made := POLICIES.get(settings.policy):
+            if settings.policy_params and parameters(ready_made):
+                ready_made = with_params(ready_made, settings.policy_params)
+            self.policy = ready_made(settings)
         elif issubclass(loaded := class_named(code := Code.of(settings)), User):
             self.policy, self.protocol = Policy(settings), Protocol(code, loaded)
         else:

@@ -1,5 +1,6 @@
 """WCDMA's inner loop: the serving station says "up" or "down", and the user moves by a fixed step."""
 
+from agents.protocols.handover import strongest_station
 from agents.protocols.interface import Message, Station, User
 
 
@@ -24,4 +25,4 @@ class OneBit(User):
         if commands:
             self.obeyed = commands[-1].iteration
             self.power_w *= 10 ** ((self.step_db if commands[-1].data else -self.step_db) / 10)
-        self.station = max(self.gains, key=self.gains.__getitem__, default=self.station)
+        self.station = strongest_station(self)

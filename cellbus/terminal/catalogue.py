@@ -1,12 +1,17 @@
-"""The ready-made topologies, and new files to start from."""
+"""The ready-made topologies and policies, and new files to start from."""
 
 import filecmp
 import os
+import sys
 import tomllib
 from pathlib import Path
+from typing import Any
 
 import topologies
+from agents.policies import POLICIES
+from agents.protocols import PROTOCOLS
 from topologies.format.document import ready_made
+from topologies.format.own_code.ready_made import RANGES
 from topologies.format.problems import BadInputError, nearest
 
 
@@ -16,6 +21,26 @@ def descriptions() -> list[dict[str, str]]:
         {"name": name, "description": path.read_text("utf-8").partition("\n")[0].removeprefix("# ")}
         for name, path in ready_made().items()
     ]
+
+
+def policy_descriptions() -> list[dict[str, Any]]:
+    return [
+        {
+            "name": name,
+            "description": (sys.modules[cls.__module__].__doc__ or "").partition("\n")[0],
+            "policy_params": {key: getattr(cls, key) for key in RANGES.get(name, ())},
+        }
+        for name, cls in (POLICIES | PROTOCOLS).items()
+    ]
+
+
+def listing(entries: list[dict[str, Any]]) -> str:
+    lines = []
+    for entry in entries:
+        lines.append(f"{entry['name']:<20}{entry['description']}\n")
+        if params := entry.get("policy_params"):
+            lines.append(f"{'':<20}policy_params: {', '.join(f'{key} = {params[key]:g}' for key in params)}\n")
+    return "".join(lines)
 
 
 def write_new(file: Path, like: str | None, overwrite: bool) -> None:

@@ -8,6 +8,7 @@ from topologies import schema
 from topologies.format import schedule
 from topologies.format.document import Document
 from topologies.format.limits import MAX_EVENTS, MAX_FAULTS, MAX_PRICE_STEPS, MAX_STATIONS, MAX_USERS, check_counts
+from topologies.format.own_code.ready_made import check_policies
 from topologies.format.population import Population, populate
 from topologies.format.problems import BadInputError, Problems, nearest, show
 from topologies.format.profiles import Profiler
@@ -77,6 +78,7 @@ class _Loader:
 
         profiler = Profiler(radio, admission, len(population.stations.names), self._document.folder, problems)
         settings, user_keys = self._personalise(game, raw_users, population, profiler)
+        check_policies(settings, signalling.mode, problems)
         for at, user in enumerate(users):
             if walk := user.model_dump(include={"waypoints_m", "speed_mps"}, exclude_none=True):
                 user_keys[at] = user_keys[at] | walk

@@ -12,6 +12,7 @@ from agents.policies.pricing import ONE_STATION_RULES
 from agents.protocols import PROTOCOLS
 from agents.settings import Settings
 from topologies.format.own_code.reading import CodeReader
+from topologies.format.own_code.ready_made import check_params
 from topologies.format.problems import Problems, nearest
 from topologies.format.validation import Complain
 from topologies.schema import DECIBEL_KEYS, Admission, Game, Radio
@@ -68,6 +69,7 @@ class Profiler:
             msgpack.packb(game.policy_params)
         except (TypeError, OverflowError, ValueError):
             complain("policy_params", "use numbers, text, booleans, lists and tables only", game.policy_params)
+        check_params(game.policy, game.policy_params, complain)
 
     def _own_code(self, game: Game, complain: Complain) -> dict[str, Any]:
         file, _, name = game.policy.rpartition(":")

@@ -8,12 +8,15 @@ from cellbus.terminal.commands.common import Answer, command, load, set_option, 
 
 
 @command("list")
-def list_topologies() -> Answer:
-    """Show the ready-made topologies."""
-    from cellbus.terminal.catalogue import descriptions
+@click.option("--policies", is_flag=True, help="Only the policies and protocols. --json lists them only with this.")
+def list_ready_made(policies: bool) -> Answer:
+    """Show the ready-made topologies, policies and protocols."""
+    from cellbus.terminal.catalogue import descriptions, listing, policy_descriptions
 
-    entries = descriptions()
-    return Answer(entries, lambda: "".join(f"{it['name']:<20}{it['description']}\n" for it in entries))
+    if policies:
+        return Answer(policy_descriptions(), lambda: listing(policy_descriptions()))
+    heading = "Policies and protocols, for --set game.policy=NAME:"
+    return Answer(descriptions(), lambda: f"{listing(descriptions())}\n{heading}\n{listing(policy_descriptions())}")
 
 
 @command("new")

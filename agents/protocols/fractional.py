@@ -1,0 +1,23 @@
+"""The open loop of LTE and NR: make up for a fraction of the path loss, with no messages."""
+
+from math import log10
+
+from agents.protocols.handover import strongest_station
+from agents.protocols.interface import Message, User
+
+
+class Fractional(User):
+    """P = P0 + α PL, in dBm."""
+
+    uses_sum = False
+    p0_dbm = -80.0
+    alpha = 0.8
+
+    def start(self) -> None:
+        self.rate_bps = self.settings.fixed_rate_bps
+
+    def step(self, inbox: list[Message]) -> None:
+        self.station = strongest_station(self)
+        if gain := self.gains.get(self.station):
+            path_loss_db = -10 * log10(gain)
+            self.power_w = 1e-3 * 10 ** ((self.p0_dbm + self.alpha * path_loss_db) / 10)
