@@ -4,7 +4,7 @@ import os
 import sys
 from contextlib import suppress
 
-_CROWD_PER_CORE = 20
+CROWD_PER_CORE = 20
 _ZEROMQ_NICER_BY = 15
 
 
@@ -14,14 +14,14 @@ def cores() -> list[int]:
 
 def smallest_crowd() -> int:
     """From this many agents on, the bus saves thread switches at the price of short waits."""
-    return _CROWD_PER_CORE * len(cores()) or sys.maxsize
+    return CROWD_PER_CORE * len(cores()) or sys.maxsize
 
 
-def keep_to(core: int) -> None:
+def keep_to(core: int, pid: int = 0) -> None:
     """On one core, ZeroMQ's I/O thread hands a message to the agent without waking another."""
     if sys.platform == "linux":
         with suppress(OSError):
-            os.sched_setaffinity(0, (core,))
+            os.sched_setaffinity(pid, (core,))
 
 
 def make_other_threads_wait() -> None:

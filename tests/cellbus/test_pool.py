@@ -13,7 +13,8 @@ import pytest
 from distributed import Client
 
 import cellbus
-from cellbus.experiments.pool import Failure, Pool, cluster
+from agents.process import scheduling
+from cellbus.experiments.pool import Failure, Pool, cluster, is_small
 from tests.helpers import ROOT, wait_until
 
 
@@ -74,6 +75,21 @@ def test_workers_serve_several_rounds_and_jobs_are_drawn_as_needed():
         ((_, first),) = itertools.islice(pool.run_all(doer(), endless), 1)
         assert list(pool.run_all(doer(), ["again"])) == [("again", first)]
     assert next(endless) == 1
+
+
+@pytest.mark.skipif(len(scheduling.cores()) < 2, reason="needs Linux and two cores")
+def test_workers_keep_to_a_core_each_only_for_small_runs_that_fill_the_machine(monkeypatch):
+    everywhere, (first, second, *_) = scheduling.cores(), scheduling.cores()
+    monkeypatch.setattr(scheduling, "cores", lambda: [first, second])
+
+    def cores_used(jobs, topology, **set):
+        with Pool(jobs, small_runs=is_small(cellbus.load(topology, set=set))) as pool:
+            return sorted(sorted(cores) for _, cores in pool.run_all(os.sched_getaffinity, [0] * jobs))
+
+    assert cores_used(2, "paper-two-cell") == [[first], [second]]
+    assert cores_used(1, "paper-two-cell") == [everywhere]
+    assert cores_used(2, "hex-100") == [everywhere] * 2
+    assert not is_small(cellbus.load("paper-two-cell", set={"run.clock": "realtime"}))
 
 
 def test_on_dask_jobs_are_isolated_and_limited_and_versions_are_checked(monkeypatch):

@@ -8,13 +8,15 @@ from typing import Any, Self, TypeVar
 
 import cloudpickle
 
+from agents.process.scheduling import CROWD_PER_CORE
 from broker.transport.capacity import usable_cores
 from cellbus.experiments.pool.cluster import Cluster
 from cellbus.experiments.pool.local import ThisMachine
 from cellbus.experiments.pool.worker import Failure, Order, outcome_of
 from topologies.format.problems import BadInputError
+from topologies.topology import Topology
 
-__all__ = ["Failure", "Pool", "whole_number"]
+__all__ = ["Failure", "Pool", "is_small", "whole_number"]
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
 _LOOK_EVERY_S = 1
@@ -24,16 +26,23 @@ class Pool:
     """Its workers start when first needed, and serve every `run_all` until the `with` block ends.
 
     `jobs` limits how many run at once. A worker that shows no sign of life for `patience_s` is ended.
+    `small_runs` says that `is_small` holds for every run.
     """
 
     def __init__(
-        self, jobs: int | None = None, scheduler: str | None = None, *, realtime: bool = False, patience_s: float = 60
+        self,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        *,
+        realtime: bool = False,
+        small_runs: bool = False,
+        patience_s: float = 60,
     ) -> None:
         if jobs is not None:
             jobs = whole_number("--jobs", jobs)
         elif realtime:
             jobs = 1  # side by side, realtime runs would measure each other
-        self._place = Cluster(scheduler, jobs) if scheduler else ThisMachine(jobs or usable_cores())
+        self._place = Cluster(scheduler, jobs) if scheduler else ThisMachine(jobs or usable_cores(), small_runs)
         self._patience_s = patience_s
         self._busy: set[Future[Any]] = set()
 
@@ -72,6 +81,12 @@ def _packed(function: object, job: object) -> bytes:
         raise BadInputError(
             f"a run cannot be sent to a worker process ({error}); keep open files and locks out of your functions"
         ) from None
+
+
+def is_small(topology: Topology) -> bool:
+    """Whether a run is quicker on one core than on several."""
+    agents = topology.most_users_present + len(topology.station_names)
+    return agents < CROWD_PER_CORE and topology.run.clock == "lockstep" and not topology.runs_code
 
 
 def whole_number(option: str, value: object) -> int:

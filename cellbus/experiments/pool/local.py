@@ -1,17 +1,19 @@
 """A pool's workers on this machine. A thread waits on each."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from threading import Lock
 
+from agents.process import scheduling
 from cellbus.experiments.pool.worker import Failure, Order, Worker
 
 
 class Crew:
     """Worker processes, each kept for the next job. Threads share it."""
 
-    def __init__(self) -> None:
-        self._lock, self._closed = Lock(), False
+    def __init__(self, cores: Sequence[int] = ()) -> None:
+        """Each worker keeps to one of the `cores`, while any is free."""
+        self._cores, self._lock, self._closed = cores, Lock(), False
         self._idle: list[Worker] = []
         self._busy: set[Worker] = set()
 
@@ -21,7 +23,7 @@ class Crew:
                 return Failure("the pool was closed")
             while self._idle and not self._idle[-1].alive:
                 self._idle.pop().end()
-            worker = self._idle.pop() if self._idle else Worker()
+            worker = self._idle.pop() if self._idle else Worker(self._free_core())
             self._busy.add(worker)
         answer = worker.perform(order, wanted)
         with self._lock:
@@ -40,10 +42,17 @@ class Crew:
             while self._idle:
                 self._idle.pop().end()
 
+    def _free_core(self) -> int | None:
+        return min(set(self._cores) - {worker.core for worker in self._busy}, default=None)
+
 
 class ThisMachine:
-    def __init__(self, jobs: int) -> None:
-        self._jobs, self._crew, self._threads = jobs, Crew(), ThreadPoolExecutor(jobs)
+    def __init__(self, jobs: int, small_runs: bool) -> None:
+        # A small run spends much of its time waking other cores. With a worker for every core, each stays on its own;
+        # with fewer, other programs might choose the same cores and leave the rest idle.
+        cores = scheduling.cores()
+        self._crew = Crew(cores if small_runs and jobs == len(cores) else ())
+        self._jobs, self._threads = jobs, ThreadPoolExecutor(jobs)
 
     def room(self) -> int:
         return self._jobs

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
+from agents.process import scheduling
 from broker.transport.supervisor import start_python, warm_nurseries
 
 _BEAT_EVERY_S = 0.5
@@ -41,10 +42,14 @@ def outcome_of(answer: bytes | Failure) -> Any:
 
 
 class Worker:
-    def __init__(self) -> None:
+    def __init__(self, core: int | None = None) -> None:
+        """With a `core`, the worker and all that it starts keep to that one."""
+        self.core = core
         self._line, theirs = socket.socketpair()
         with theirs:
             self._process = start_python(__name__, theirs.fileno())
+        if core is not None:
+            scheduling.keep_to(core, self._process.pid)
         self._answers = self._line.makefile("rb")
 
     @property
