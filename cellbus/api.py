@@ -1,11 +1,13 @@
 """The public functions."""
 
+import logging
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from cellbus.analysis.solver import solve_topology
 from cellbus.experiments.sweeps.conduct import conduct
+from cellbus.experiments.sweeps.own_metric import Measure
 from cellbus.experiments.sweeps.plan import Plan
 from cellbus.experiments.sweeps.results import Sweep
 from cellbus.loading import Overrides, Source, checked, topology_of
@@ -62,11 +64,25 @@ def sweep(
     out: str | Path | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
-    metric: str = "iterations",
+    metric: str | Measure | Iterable[str | Measure] = "iterations",
+    keep_records: bool = False,
+    rerun_old: bool = False,
 ) -> Sweep:
-    """Run each combination of `vary` with each seed, and plot `metric`. The same call again resumes."""
+    """Run each combination of `vary` with each seed. The same call again resumes; more seeds or values extend it.
+
+    `metric` is what to plot: a column's name, a function from a `Result` to a number, or a list of these.
+    """
     plan = Plan(topology_of(topology, set).document, vary, seeds)
-    return conduct(plan, out, jobs=jobs, scheduler=scheduler, metrics=[metric])
+    return conduct(
+        plan,
+        out,
+        jobs=jobs,
+        scheduler=scheduler,
+        metrics=list(metric) if isinstance(metric, Iterable) and not isinstance(metric, str) else [metric],
+        keep_records=keep_records,
+        rerun_old=rerun_old,
+        note=logging.getLogger("cellbus").warning,
+    )
 
 
 def open_record(folder: str | Path) -> Result:

@@ -3,10 +3,17 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from decimal import Decimal
+from functools import cache
+from math import isfinite
 from typing import Any
 
+import numpy as np
+
 from topologies.format.document import Document, parse_value, read_document
+from topologies.format.limits import MAX_SWEEP_POINTS
 from topologies.format.problems import BadInputError, show
+from topologies.schema import SECTIONS
 
 
 def document_from(topology: str, assignments: Iterable[str], shortcuts: Mapping[str, Any] | None = None) -> Document:
@@ -28,7 +35,7 @@ def variations(assignments: Iterable[str]) -> dict[str, list[Any]]:
     for key, text in pairs:
         if key in varied:
             raise BadInputError(f"--vary {key}: given twice; list all its values in one --vary")
-        varied[key] = [parse_value(part) for part in _outermost_parts(text)]
+        varied[key] = [value for part in _outermost_parts(text) for value in _values(key, part.strip())]
     return varied
 
 
@@ -37,6 +44,37 @@ def sizes(text: str | None) -> list[int]:
     if not all(part.isdecimal() and len(part) < 10 and int(part) for part in parts):
         raise BadInputError(f"--users {show(text)}: give numbers of users, as in 10,30,100,300,1000")
     return [int(part) for part in parts]
+
+
+def _values(key: str, text: str) -> list[Any]:
+    """One value, or those of a range."""
+    if not re.fullmatch(r"(lin|log):.*|[-+.\deE]+(:|\.\.)[-+.:\deE]+", text):
+        return [parse_value(text)]
+    try:
+        scale, *ends, steps = text.split(":")
+        (first, last), count = map(float, ends), int(steps)
+        in_range = isfinite(last - first) and (scale == "lin" or (scale == "log" and min(first, last) > 0))
+    except ValueError:
+        in_range = False
+    if not in_range or not 2 <= count <= MAX_SWEEP_POINTS:
+        raise BadInputError(
+            f"--vary {key}={text}: write a range as lin:FIRST:LAST:COUNT, or as log:FIRST:LAST:COUNT with ends above "
+            f"0, for 2 to {MAX_SWEEP_POINTS:,} values; as in lin:0:0.6:4"
+        )
+    if scale == "lin":  # in decimals, so that 0.3 and 0 come out as they would be typed
+        start, stop = map(Decimal, ends)
+        exact = [float(start + (stop - start) * at / (count - 1)) for at in range(count)]
+    else:
+        exact = np.geomspace(first, last, count).tolist()
+    rounded = [float(round(value) if _takes_whole_numbers(key) else f"{value:.10g}") for value in exact]
+    return list(dict.fromkeys(int(value) if value.is_integer() and abs(value) < 1e15 else value for value in rounded))
+
+
+@cache
+def _takes_whole_numbers(key: str) -> bool:
+    section, _, name = key.partition(".")
+    field = SECTIONS[section].model_json_schema()["properties"].get(name, {}) if section in SECTIONS else {}
+    return any(choice.get("type") == "integer" for choice in field.get("anyOf", [field]))
 
 
 def _outermost_parts(text: str) -> list[str]:

@@ -1,18 +1,25 @@
 """Carries a sweep out: the missing runs, then the summary and the figures."""
 
+import math
+import threading
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 
 from cellbus.experiments.pool import Failure, Pool
 from cellbus.experiments.sweeps.job import failure, perform
+from cellbus.experiments.sweeps.own_metric import Measure, OwnMetric, own_metric
 from cellbus.experiments.sweeps.plan import Plan
 from cellbus.experiments.sweeps.results import Sweep, check_metric
-from cellbus.experiments.sweeps.store import Store
+from cellbus.experiments.sweeps.store import COLUMNS, Store
+from cellbus.experiments.sweeps.work import Work
 from cellbus.records.files import table_as_csv, write_atomically
+from cellbus.records.results import RunFailedError
+from topologies.format.problems import BadInputError
 
 Progress = Callable[[int, int], None]
 """Takes how many are done, and how many there are."""
+_SPARE_PATIENCE_S = 10
 
 
 def conduct(
@@ -21,28 +28,71 @@ def conduct(
     *,
     jobs: int | None,
     scheduler: str | None,
-    metrics: Sequence[str],
+    metrics: Sequence[str | Measure],
+    keep_records: bool,
+    rerun_old: bool,
+    note: Callable[[str], object],
     progress: Progress = lambda done, total: None,
 ) -> Sweep:
-    for metric in metrics:
-        check_metric(metric)
-    with Pool(jobs, scheduler, realtime=plan.realtime) as pool, closing(Store(plan, out)) as store:
-        missing = ((run, plan.topology(run)) for run in range(plan.runs) if run not in store.rows)
-        progress(len(store.rows), plan.runs)
+    names, own_metrics = _chosen(metrics, plan)
+    patience_s = 2 * plan.answer_timeout_s + _SPARE_PATIENCE_S  # a run's own watchdog comes first, and says more
+    with (
+        Pool(jobs, scheduler, realtime=plan.realtime, small_runs=plan.small_runs, patience_s=patience_s) as pool,
+        closing(Store(plan, own_metrics, out)) as store,
+    ):
+        work = Work(plan, store, own_metrics, keep_records, remote=bool(scheduler))
+        missing = work.missing(rerun_old, note)
+        done, errors = plan.runs - len(missing), []
+        progress(done, plan.runs)
         try:
-            for (run, topology), outcome in pool.run_all(lambda job: perform(job[1]), missing):
-                store.add(
-                    plan.labels(run) | (failure(topology, outcome.reason) if isinstance(outcome, Failure) else outcome)
-                )
-                progress(len(store.rows), plan.runs)
-        except KeyboardInterrupt:
-            kept = f"{len(store.rows)} of {plan.runs} runs are kept in {store.folder}"
-            raise KeyboardInterrupt(f"{kept}; the same command resumes.") from None
-        sweep = Sweep(store.folder, list(plan.vary), store.save())
+            for job, outcome in pool.run_all(perform, map(work.job, missing)):
+                checked = failure(job.topology, outcome.reason) if isinstance(outcome, Failure) else outcome
+                work.keep(job, checked)
+                errors += checked.errors[:1]
+                progress(done := done + 1, plan.runs)
+        except (KeyboardInterrupt, RunFailedError) as stop:
+            kept = f"{done} of {plan.runs} runs are kept in {store.folder}; the same command resumes."
+            raise type(stop)(f"{stop}. {kept}" if isinstance(stop, RunFailedError) else kept) from None
+        finally:
+            rows = [{name: None if _is_nan(cell) else cell for name, cell in row.items()} for row in store.save()]
+        reused = plan.runs - len(missing)
+        sweep = Sweep(store.folder, list(plan.vary), rows, plan.name, names, store.own_metrics, reused, errors)
+        write_atomically(store.folder / "summary.csv", table_as_csv([row for it in names for row in sweep.summary(it)]))
+        _draw(sweep)
+    return sweep
 
+
+def _chosen(metrics: Sequence[str | Measure], plan: Plan) -> tuple[list[str], list[OwnMetric]]:
+    """The metrics' names, and those that are the experimenter's own."""
+    names: list[str] = []
+    own: list[OwnMetric] = []
+    for metric in dict.fromkeys(metrics or ["iterations"]):
+        if callable(metric) or ":" in str(metric):
+            own.append(own_metric(metric))
+            if (metric := own[-1].name) in ("run", *COLUMNS, *plan.vary, *names):
+                raise BadInputError(f"--metric {metric}: a column has that name already; rename the function")
+        check_metric(str(metric), [it.name for it in own])
+        names.append(str(metric))
+    return list(dict.fromkeys(names)), own
+
+
+def _is_nan(cell: object) -> bool:
+    return isinstance(cell, float) and math.isnan(cell)
+
+
+def _draw(sweep: Sweep) -> None:
+    """Matplotlib's style belongs to the whole process, so a thread that drew here would restyle the caller's plots."""
+    if threading.current_thread() is threading.main_thread():
+        _plot(sweep)
+        return
+    with Pool(1) as pool:
+        for _, outcome in pool.run_all(_plot, [sweep]):
+            if isinstance(outcome, Failure):
+                raise RunFailedError(f"the rows are in {sweep.folder}, but no figure could be drawn: {outcome.reason}")
+
+
+def _plot(sweep: Sweep) -> None:
     from cellbus.experiments.sweeps.plot import plot_sweep
 
-    write_atomically(sweep.folder / "summary.csv", table_as_csv([row for it in metrics for row in sweep.summary(it)]))
-    for metric in metrics:
-        plot_sweep(sweep, metric, plan.name)
-    return sweep
+    for metric in sweep.metrics:
+        plot_sweep(sweep, metric)

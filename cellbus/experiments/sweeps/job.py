@@ -1,53 +1,76 @@
 """One run of a sweep, as a row. Nothing in a row depends on where or how fast it ran."""
 
 import re
-from typing import Any
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
 
-from cellbus.records.results import RunFailedError, figures_of_merit
+from cellbus import __version__
+from cellbus.experiments.metrics import metrics_of
+from cellbus.experiments.sweeps.own_metric import MetricError, OwnMetric
+from cellbus.records.reader import read_record
+from cellbus.records.results import RunFailedError
 from cellbus.runner import run_topology
 from topologies.format.problems import BadInputError
 from topologies.topology import Topology
 
-_SIGNALLING = ("sent", "bytes", "delivered", "dropped")
-METRICS = (
-    "iterations",
-    "equilibrium_error",
-    *(f"signalling_{column}" for column in _SIGNALLING),
-    "total_power_w",
-    "total_rate_bps",
-    "users_active",
-    "users_on_target",
-    "fairness",
-    "handovers",
-)
-Outcome = dict[str, Any]
+
+class Job(NamedTuple):
+    run: int
+    topology: Topology
+    own_metrics: list[OwnMetric]
+    record: Path | None = None
+    """Where to keep the record, if the worker can write there."""
+    recorded: bool = False
+    """The run is there already, and only needs measuring."""
+    send_record: bool = False
 
 
-def perform(topology: Topology) -> Outcome:
+class Outcome(NamedTuple):
+    row: dict[str, Any]
+    errors: list[str]
+    files: dict[str, bytes]
+    """The record, if it was to be sent."""
+
+
+def perform(job: Job) -> Outcome:
+    if job.record or not (job.own_metrics or job.send_record):
+        return _measured(job, job.record)
+    with TemporaryDirectory(prefix="cellbus-") as scratch:  # an own metric may read the trace
+        outcome = _measured(job, Path(scratch))
+        files = filter(Path.is_file, Path(scratch).rglob("*") if job.send_record else ())
+        return outcome._replace(files={str(file.relative_to(scratch)): file.read_bytes() for file in files})
+
+
+def _measured(job: Job, folder: Path | None) -> Outcome:
     try:
-        result = run_topology(topology, record=False)
+        if folder and job.recorded:
+            result = read_record(folder)
+        else:
+            result = run_topology(job.topology, folder, record=folder is not None, overwrite=True)
     except (RunFailedError, BadInputError) as error:
-        return failure(topology, str(error))
-    return _outcome(topology, result.status, "; ".join(result.data["warnings"])) | {
-        "iterations": result.iterations,
-        "equilibrium_error": result.equilibrium_error,
-        **{f"signalling_{column}": getattr(result.messages["signalling"], column) for column in _SIGNALLING},
-        **figures_of_merit(result),
-        "handovers": result.data["handovers"],
-    }
+        return failure(job.topology, str(error))
+    values, errors = metrics_of(result), []
+    for metric in job.own_metrics:
+        try:
+            values[metric.name] = metric.of(result)
+        except MetricError as error:
+            errors.append(str(error))
+    return Outcome(_row(job.topology, result.status, "; ".join(result.data["warnings"] + errors)) | values, errors, {})
 
 
 def failure(topology: Topology, reason: str) -> Outcome:
     unindented = (line for line in reason.splitlines() if not line.startswith(("    ", "  File", "Traceback")))
-    return _outcome(topology, "failed", re.sub(r" \(pid \d+\)", "", " ".join(dict.fromkeys(unindented))))
+    row = _row(topology, "failed", re.sub(r" \(pid \d+\)", "", " ".join(dict.fromkeys(unindented))))
+    return Outcome(row, [row["reason"]], {})
 
 
-def _outcome(topology: Topology, status: str, reason: str) -> Outcome:
+def _row(topology: Topology, status: str, reason: str) -> dict[str, Any]:
     return {
         "transport": topology.run.transport,
         "clock": topology.run.clock,
         "fixed_length": int(topology.run.iterations is not None),
         "status": status,
-        **dict.fromkeys(METRICS),
         "reason": " ".join(reason.split())[:500] or None,
+        "cellbus": __version__,
     }

@@ -2,17 +2,20 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Iterable, Mapping
 from itertools import islice, product
-from math import prod
+from math import isfinite, prod
 from typing import Any
 
 from broker.transport.capacity import check_size
+from cellbus.experiments.pool import is_small, whole_number
+from cellbus.experiments.sweeps.fingerprint import fingerprint
 from cellbus.loading import checked
+from topologies.format.classes import PickledClass
 from topologies.format.document import Document, plain
 from topologies.format.limits import MAX_SWEEP_POINTS, MAX_SWEEP_RUNS
 from topologies.format.problems import BadInputError, show
-from topologies.format.resolved import resolved_files
 from topologies.topology import Topology
 
 _ENOUGH_PROBLEMS = 60
@@ -22,40 +25,50 @@ class Plan:
     """Checks every point of the grid, so that a mistake shows before the first run."""
 
     def __init__(self, document: Document, vary: Mapping[str, Iterable[Any]], seeds: int) -> None:
-        self._document, self.seeds = document, seeds
+        self._document, self.seeds = document, whole_number("--seeds", seeds)
         self.vary = {key: _values(key, values) for key, values in vary.items()}
         points = prod(map(len, self.vary.values()))
-        if not isinstance(seeds, int) or seeds < 1:
-            raise BadInputError(f"--seeds {seeds}: give a whole number of at least 1")
-        if points > MAX_SWEEP_POINTS or points * seeds > MAX_SWEEP_RUNS:
+        self.runs = points * self.seeds
+        if points > MAX_SWEEP_POINTS or self.runs > MAX_SWEEP_RUNS:
             raise BadInputError(
-                f"--vary and --seeds make {points:,} points and {points * seeds:,} runs, over the limit of "
+                f"--vary and --seeds make {points:,} points and {self.runs:,} runs, over the limit of "
                 f"{MAX_SWEEP_POINTS:,} points and {MAX_SWEEP_RUNS:,} runs; use fewer values or seeds"
             )
         self.points = [dict(zip(self.vary, values, strict=True)) for values in product(*self.vary.values())]
-        self.runs = points * seeds
-        self.name, self.realtime = document.default_name, False
+        self.name, self.realtime, self.answer_timeout_s = document.default_name, False, 0.0
+        self.small_runs = True
         self.notes: list[str] = []
+        self.fingerprints: dict[str, str] = {}
+        """By `point_key`."""
         self._first_seeds: list[int] = []
-        self.fingerprint = self._check_points()
+        self._check_points()
+        self.fingerprint = hashlib.sha256(json.dumps([list(vary), self.fingerprints, self.seeds]).encode()).hexdigest()
+
+    def at(self, point: Mapping[str, Any]) -> Topology:
+        return checked(self._document.overridden(point, "--vary"))
 
     def topology(self, run: int) -> Topology:
-        point, repeat = divmod(run, self.seeds)
-        document = self._document.overridden(self.points[point], "--vary")
-        return checked(document.overridden({"run.seed": self._first_seeds[point] + repeat}, "--seeds"))
+        at, repeat = divmod(run, self.seeds)
+        document = self._document.overridden(point := self.points[at], "--vary")
+        topology = checked(document.overridden({"run.seed": self._first_seeds[at] + repeat}, "--seeds"))
+        may_read_files = topology.runs_code or topology.sources or topology.gains_change
+        if may_read_files and fingerprint(self.at(point)) != self.fingerprints[point_key(point)]:
+            raise BadInputError(
+                f"{document.label}: a file that it names has changed while the sweep ran; "
+                "restore the file to resume, or start anew with another --out"
+            )
+        return topology
 
     def labels(self, run: int) -> dict[str, Any]:
-        point, repeat = divmod(run, self.seeds)
-        values = {key: as_label(value) for key, value in self.points[point].items()}
-        return {"run": run, **values, "seed": self._first_seeds[point] + repeat}
+        at, repeat = divmod(run, self.seeds)
+        values = {key: as_label(value) for key, value in self.points[at].items()}
+        return {"run": run, **values, "seed": self._first_seeds[at] + repeat}
 
-    def _check_points(self) -> str:
-        """Return a digest of all that decides the results, the contents of the named files too."""
-        digest = hashlib.sha256(json.dumps([self.vary, self.seeds], default=str).encode())
+    def _check_points(self) -> None:
         problems: dict[str, None] = {}
         for point in self.points:
             try:
-                topology = checked(self._document.overridden(point, "--vary"))
+                topology = self.at(point)
                 check_size(topology)
             except BadInputError as error:
                 problems |= dict.fromkeys(error.problems)
@@ -64,24 +77,37 @@ class Plan:
                 continue
             self.name, self.notes = topology.name, list(dict.fromkeys(self.notes + topology.notes))
             self.realtime |= topology.run.clock == "realtime"
+            self.small_runs &= is_small(topology)
+            self.answer_timeout_s = max(self.answer_timeout_s, topology.run.answer_timeout_s)
             self._first_seeds.append(topology.run.seed)
-            for content in resolved_files(topology).values():
-                digest.update(content)
+            self.fingerprints[point_key(point)] = fingerprint(topology)
         if problems:
             raise BadInputError(*problems)
-        return digest.hexdigest()
 
 
 def as_label(value: Any) -> int | float | str:
+    """A value as a cell of a table. JSON has no infinity, so that is text."""
     if value is None:
         return "none"
+    if isinstance(value, PickledClass):
+        return value.class_name
+    if isinstance(value, float) and not isfinite(value):
+        return str(value)
     return value if type(value) in (int, float, str) else json.dumps(value, default=str)
 
 
+def point_key(point: Mapping[str, Any]) -> str:
+    """The same for values and for their cells, for keys in any order, and for 1 and 1.0."""
+    cells = {key: re.sub(r"^(-?\d+)\.0$", r"\1", str(as_label(value))) for key, value in point.items()}
+    return json.dumps(cells, sort_keys=True)
+
+
 def _values(key: str, values: Iterable[Any]) -> list[Any]:
+    if key == "run":
+        raise BadInputError("--vary run: that column numbers the runs; vary its keys, as in run.iterations")
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise BadInputError(f"--vary {key} = {show(values)}: give a list of values")
     listed = [plain(value) for value in islice(values, MAX_SWEEP_POINTS + 1)]
-    if not listed or len(set(map(as_label, listed))) < len(listed):
-        raise BadInputError(f"--vary {key} = {show(listed)}: give one or more values, each once")
+    if not listed or len({point_key({key: value}) for value in listed}) < len(listed):
+        raise BadInputError(f"--vary {key} = {show(list(map(as_label, listed)))}: give one or more values, each once")
     return listed

@@ -1,32 +1,49 @@
 """A sweep's figure: the first key along the axis, a line for each combination of the others."""
 
-from typing import Any
+import re
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
-from cellbus.experiments.sweeps.results import Sweep, counts_in_mean
+from cellbus.experiments.metrics import METRICS
+from cellbus.experiments.sweeps.results import STATUSES, Sweep
 from cellbus.report.figures import drawing, legend_above, literal, series_style
 
-_TITLES = {
-    "total_power_w": "total power (W)",
-    "total_rate_bps": "total rate (bps)",
-    "fairness": "Jain's fairness",
+if TYPE_CHECKING:  # `cellbus.report` must be the first to import Matplotlib
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_UNITS = {
+    **{unit: unit for unit in ("ms", "s", "m", "bps", "bits", "bytes", "iterations")},
+    "w": "W",
+    "j": "J",
+    "db": "dB",
+    "dbm": "dBm",
+    "hz": "Hz",
+    "ghz": "GHz",
+    "mps": "m/s",
+    "deg": "degrees",
 }
+_SHORTCUTS = {
+    "loss": "signalling loss (share of messages)",
+    "delay_ms": "signalling delay (ms)",
+    "jitter_ms": "signalling jitter (ms)",
+}
+_TICK_CHARACTERS = 64
 
 
-def plot_sweep(sweep: Sweep, metric: str, name: str) -> None:
+def plot_sweep(sweep: Sweep, metric: str) -> None:
     across, others = sweep.keys[:1], sweep.keys[1:]
     values = list(dict.fromkeys(row[key] for row in sweep.rows for key in across)) or ["all seeds"]
     numeric = all(isinstance(value, int | float) for value in values)
     place = {value: value if numeric else at for at, value in enumerate(values)}
+    summary = sweep.summary(metric)
     series: dict[str, list[dict[str, Any]]] = {}
-    for point in sweep.summary(metric):
+    for point in summary:
         point["x"] = place[point[across[0]] if across else values[0]]
-        series.setdefault(", ".join(f"{key} = {point[key]}" for key in others), []).append(point)
-    left_out = not all(map(counts_in_mean, sweep.rows))
-    seeds = len(sweep.rows) // sum(map(len, series.values()))
+        series.setdefault(",\n".join(literal(f"{key} = {point[key]}") for key in others), []).append(point)
+    seeds = sum(summary[0][status] for status in STATUSES)
+    left_out = any(point["averaged"] < seeds for point in summary)
 
     with drawing(sweep.folder / metric, 6.4, 4.8 if left_out else 3.8) as figure:
         panels = figure.subplots(1 + left_out, sharex=True, squeeze=False, height_ratios=[3, 1][: 1 + left_out])[:, 0]
@@ -37,25 +54,39 @@ def plot_sweep(sweep: Sweep, metric: str, name: str) -> None:
                 0 if numeric else 0.3 * ((number + 0.5) / len(series) - 0.5)
             )
             mean, half_width = (np.array([point[key] for point in points], float) for key in ("mean", "ci95"))
-            panels[0].errorbar(x, mean, np.nan_to_num(half_width), capsize=3, label=literal(label) or None, **style)
+            panels[0].errorbar(x, mean, np.nan_to_num(half_width), capsize=3, label=label or None, **style)
             if left_out:
                 panels[1].plot(x, [seeds - point["averaged"] for point in points], clip_on=False, **style)
-        panels[0].set_ylabel(_TITLES.get(metric, metric.replace("_", " ")))
+        panels[0].set_ylabel(literal(METRICS.get(metric) or _with_unit(metric), 45))
         spread = f"mean and 95% confidence interval, {seeds} seeds" if seeds > 1 else "one seed"
-        panels[0].set_title(f"{literal(name)}: {spread}", fontsize="medium")
+        mixed = f"; mixes cellbus {' and '.join(it)}" if len(it := sweep.versions(metric)) > 1 else ""
+        panels[0].set_title(literal(f"{sweep.name}: {spread}{mixed}", 80), fontsize="medium")
         if left_out:
-            panels[1].set(ylabel="not converged\nor failed (runs)", ylim=(0, seeds))
-            panels[1].yaxis.set_major_locator(MaxNLocator(3, integer=True))
-        _label_axis(panels[-1], across, values, numeric)
+            panels[1].set(ylabel="left out of\nthe mean (runs)", ylim=(0, seeds))
+            panels[1].locator_params("y", nbins=3, integer=True)
+        _label_axis(figure, panels[-1], "".join(across), values, numeric)
         legend_above(figure, panels[0])
 
 
-def _label_axis(axes: Axes, across: list[str], values: list[Any], numeric: bool) -> None:
-    axes.set_xlabel(literal("".join(across)))
+def _with_unit(name: str) -> str:
+    """`radio.doppler_hz` as `radio.doppler (Hz)`."""
+    quantity, _, ending = name.rpartition("_")
+    if quantity and ending in _UNITS and not re.search("(^|[._])(per|max)$", quantity):
+        name = f"{quantity} ({_UNITS[ending]})"
+    return name.replace("_", " ")
+
+
+def _label_axis(figure: "Figure", axes: "Axes", key: str, values: list[Any], numeric: bool) -> None:
+    axes.set_xlabel(literal(_SHORTCUTS.get(key) or _with_unit(key)))
     if not numeric:
-        axes.set_xticks(range(len(values)), [literal(value) for value in values])
+        width = max(_TICK_CHARACTERS // len(values), min(12, max(len(str(value)) for value in values)))
+        labels = [literal(value, width) for value in values]
+        axes.set_xticks(range(len(values)), labels)
         axes.set_xlim(-0.5, len(values) - 0.5)
+        # Room for every label, whole.
+        figure.set_figwidth(figure.get_figwidth() * min(max(1, width * len(values) / _TICK_CHARACTERS), 10))
+        figure.set_figheight(figure.get_figheight() + 0.16 * max(label.count("\n") for label in labels))
     elif min(values) > 0 and max(values) >= 50 * min(values):
         axes.set_xscale("log")
     elif all(isinstance(value, int) for value in values):
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.locator_params("x", integer=True)

@@ -1,82 +1,163 @@
-"""A sweep's folder. Rows are saved as they come, so the same sweep can go on where it stopped."""
+"""A sweep's folder. Rows are saved as they come, so a sweep can go on where it stopped, and can grow."""
 
 import fcntl
+import hashlib
 import json
 import os
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from cellbus.experiments.sweeps.job import METRICS
-from cellbus.experiments.sweeps.plan import Plan, as_label
-from cellbus.records.files import RUNS, as_csv, as_json, claim_folder, restored, slug, table_as_csv, write_atomically
+from cellbus.experiments.metrics import METRICS
+from cellbus.experiments.sweeps import format_1
+from cellbus.experiments.sweeps.own_metric import OwnMetric
+from cellbus.experiments.sweeps.plan import Plan, as_label, point_key
+from cellbus.records.files import RUNS, as_csv, as_json, claim_folder, restored, slug, write_atomically
 from cellbus.records.trace import damaged, whole_rows
-from topologies.format.problems import BadInputError
+from topologies.format.problems import BadInputError, show
 
 PLAN_FILE, RESULTS_FILE = "sweep.json", "results.csv"
-_FORMAT = 1
+_FORMAT = 2
+_NAMES = list(METRICS)
+_AFTER_REASON = _NAMES.index("handovers") + 1  # the columns of format 1 keep their places
+COLUMNS = (
+    *("seed", "transport", "clock", "fixed_length", "status"),
+    *(*_NAMES[:_AFTER_REASON], "reason", *_NAMES[_AFTER_REASON:]),
+    *("cellbus", "record"),
+)
+Row = dict[str, Any]
 
 
 class Store:
-    def __init__(self, plan: Plan, out: str | Path | None) -> None:
-        # The default name follows from the plan, so that the same command finds its folder again.
-        self.folder = claim_folder(out or RUNS / f"sweep-{slug(plan.name)}-{plan.fingerprint[:8]}", "", True)
+    def __init__(self, plan: Plan, own_metrics: list[OwnMetric], out: str | Path | None) -> None:
+        self.folder = claim_folder(out or _default_folder(plan), "", True)
+        self.rows: dict[int, Row] = {}
+        """By run. An own metric is None if it was never worked out, and NaN if it has no value."""
+        self.outside: list[Row] = []
+        """Earlier rows that this plan does not ask for. They stay in the file, after the others."""
         self._plan, self._file = plan, self.folder / RESULTS_FILE
         self._lock = os.open(self.folder, os.O_RDONLY)
         try:
-            self._claim()
-            self.rows = self._earlier_rows()
-            self.save()
+            self._open({metric.name: metric.fingerprint for metric in own_metrics})
         except BaseException:
             self.close()
             raise
 
-    def add(self, row: dict[str, Any]) -> None:
-        self.rows[row["run"]] = row
-        if len(self.rows) == 1:
+    def add(self, run: int, values: Row) -> None:
+        row = self.rows[run] = dict.fromkeys(self._columns) | self._plan.labels(run) | values
+        if not self._file.exists():
             self.save()
             return
         with self._file.open("a", encoding="utf-8") as file:
-            file.write(as_csv([row.values()]))
+            file.write(as_csv([[row[column] for column in self._columns]]))
 
-    def save(self) -> list[dict[str, Any]]:
+    def save(self) -> list[Row]:
         """Rewrite the file in the plan's order."""
-        if rows := [self.rows[run] for run in sorted(self.rows)]:
-            write_atomically(self._file, table_as_csv(rows))
+        rows = [self.rows[run] for run in sorted(self.rows)]
+        if rows or self.outside or self._file.exists():
+            lines = ([row[column] for column in self._columns] for row in rows + self.outside)
+            write_atomically(self._file, as_csv([self._columns, *lines]))
         return rows
+
+    def record_of(self, run: int) -> str:
+        """Within the folder. It is named after the point and the seed, since a run's number changes with the grid."""
+        labels = self._plan.labels(run)
+        point, seed = self._identity(labels)
+        readable = slug(" ".join(f"{key} {labels[key]}" for key in self._plan.vary))
+        return f"records/{readable}-{hashlib.sha256(point.encode()).hexdigest()[:8]}/seed-{seed}"
 
     def close(self) -> None:
         os.close(self._lock)
 
-    def _claim(self) -> None:
+    def _open(self, metrics: dict[str, str]) -> None:
+        plan = self._plan
         try:
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise BadInputError(f"{self.folder}: a sweep is running there; wait, or choose another --out") from None
-        if not any(self.folder.iterdir()):
-            vary = {key: [as_label(value) for value in values] for key, values in self._plan.vary.items()}
-            described = {"name": self._plan.name, "vary": vary, "seeds": self._plan.seeds}
-            write_atomically(
-                self.folder / PLAN_FILE,
-                as_json({"format": _FORMAT, "fingerprint": self._plan.fingerprint} | described),
-            )
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            if json.loads((self.folder / PLAN_FILE).read_text())["fingerprint"] == self._plan.fingerprint:
-                return
-        raise BadInputError(
-            f"{self.folder} holds a different sweep or other files (topology, --set, --vary and --seeds must all "
-            "be the same to resume); choose another --out"
-        )
+        earlier = _same_sweep(self.folder, plan) if any(self.folder.iterdir()) else {"points": {}, "metrics": {}}
+        self.own_metrics = list(earlier["metrics"] | metrics)
+        self._columns = ["run", *plan.vary, *COLUMNS, *self.own_metrics]
+        self._take_earlier_rows([name for name in metrics if earlier["metrics"].get(name) != metrics[name]])
+        self.save()  # first, so that the values of a changed metric are gone before its new fingerprint is there
+        described = {
+            "format": _FORMAT,
+            "fingerprint": plan.fingerprint,
+            "name": plan.name,
+            "vary": {key: [as_label(value) for value in values] for key, values in plan.vary.items()},
+            "seeds": plan.seeds,
+            "points": earlier["points"] | plan.fingerprints,
+            "metrics": earlier["metrics"] | metrics,
+        }
+        write_atomically(self.folder / PLAN_FILE, as_json(described))
 
-    def _earlier_rows(self) -> dict[int, dict[str, Any]]:
+    def _take_earlier_rows(self, changed_metrics: list[str]) -> None:
         """Failed runs are left out, so that they get another try."""
-        rows = {}
+        found = {}
         for cells in whole_rows(self._file) if self._file.exists() else ():
             try:
-                row: dict[str, Any] = {restored(name): restored(cell) or None for name, cell in cells.items()}
-                row |= {name: json.loads(cells[name] or "null") for name in (*METRICS, "fixed_length")}
+                row: Row = {restored(name): restored(cell) for name, cell in cells.items()}
+                row |= {name: row[name] or None for name in row if name not in self._plan.vary}
+                row |= {name: _number(row.get(name)) for name in (*METRICS, *self.own_metrics, "fixed_length")}
+                row |= dict.fromkeys(["run", *changed_metrics]) | {"cellbus": row.get("cellbus") or format_1.VERSION}
+                self._columns += [name for name in row if name not in self._columns]  # someone's own notes
                 if row["status"] != "failed":
-                    rows[int(cells["run"])] = row | self._plan.labels(int(cells["run"]))
-            except (LookupError, ValueError, AttributeError) as error:
+                    found[self._identity(row)] = dict.fromkeys(self._columns) | row
+            except (LookupError, ValueError, TypeError, AttributeError) as error:
                 raise damaged(self._file, error) from None
-        return rows
+        for labels in map(self._plan.labels, range(self._plan.runs) if found else ()):
+            if row := found.pop(self._identity(labels), {}):
+                self.rows[labels["run"]] = row | labels
+        self.outside = list(found.values())
+
+    def _identity(self, row: Row) -> tuple[str, int]:
+        return point_key({key: row[key] for key in self._plan.vary}), int(row["seed"])
+
+
+def _number(cell: str | None) -> float | None:
+    return None if cell is None else int(cell) if cell.lstrip("-").isdecimal() else float(cell)
+
+
+def _default_folder(plan: Plan) -> Path:
+    """The name follows from the plan, so the same command finds it again. A larger grid finds the one it extends."""
+    stem = f"sweep-{slug(plan.name)}-"
+    own, sizes = RUNS / f"{stem}{plan.fingerprint[:8]}", {}
+    for folder in () if own.exists() else sorted(RUNS.glob(stem + "?" * 8)):
+        with suppress(BadInputError):
+            earlier = _same_sweep(folder, plan)
+            extends = earlier["seeds"] <= plan.seeds and earlier["points"].keys() <= plan.fingerprints.keys()
+            sizes[folder] = (extends, earlier["seeds"] * len(earlier["points"]))
+    return max(sizes, key=lambda folder: sizes[folder]) if any(extends for extends, _ in sizes.values()) else own
+
+
+def _same_sweep(folder: Path, plan: Plan) -> dict[str, Any]:
+    """Its `sweep.json`, if the folder shares points with the plan and they have the same fingerprints."""
+    try:
+        earlier: dict[str, Any] = json.loads((folder / PLAN_FILE).read_text("utf-8"))
+        if earlier["format"] > _FORMAT:
+            raise BadInputError(f"{folder}: a later cellbus wrote this sweep (format {earlier['format']}); upgrade")
+        if earlier["vary"].keys() != plan.vary.keys():
+            raise _different(folder, f"it varies {show(list(earlier['vary']))}")
+        if earlier["format"] == 1:
+            earlier = _upgraded(folder, earlier, plan)
+        shared, _, _ = earlier["points"].keys() & plan.fingerprints.keys(), earlier["metrics"].keys(), earlier["seeds"]
+    except BadInputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        raise _different(folder, f"it has no readable {PLAN_FILE}") from None
+    if not earlier["points"] or any(earlier["points"][point] != plan.fingerprints[point] for point in shared):
+        raise _different(folder, "its topology, a file of it, or --set was not the same")
+    if not shared:
+        raise _different(folder, f"it has {show(earlier['vary'])}; to add values, list one of those too")
+    return earlier
+
+
+def _upgraded(folder: Path, earlier: dict[str, Any], plan: Plan) -> dict[str, Any]:
+    try:
+        return format_1.upgraded(earlier, plan)
+    except BadInputError:
+        raise _different(folder, "its values do not fit this topology") from None
+
+
+def _different(folder: Path, how: str) -> BadInputError:
+    return BadInputError(f"{folder} holds a different sweep or other files ({how}); choose another --out")

@@ -10,10 +10,24 @@ from cellbus.terminal.commands.common import FAILED, Answer, command, complain, 
 
 @command("sweep")
 @topology_argument
-@click.option("--vary", multiple=True, metavar="KEY=A,B,C", help="Any key, or loss, delay_ms, jitter_ms. Repeats.")
+@click.option(
+    "--vary",
+    multiple=True,
+    metavar="KEY=A,B,C",
+    help="Any key, or loss, delay_ms, jitter_ms. "
+    "A value may be a range: lin:FIRST:LAST:COUNT or log:FIRST:LAST:COUNT. Repeats.",
+)
 @click.option("--seeds", type=int, default=1, show_default=True, help="Runs for each point, from run.seed up.")
 @set_option
-@click.option("--metric", "metrics", multiple=True, default=["iterations"], help="The column to plot. Repeats.")
+@click.option(
+    "--metric",
+    "metrics",
+    multiple=True,
+    metavar="NAME",
+    help="The column to plot, or FILE.py:FUNCTION for a figure of your own. Repeats. [default: iterations]",
+)
+@click.option("--keep-records", is_flag=True, help="Keep each run's record, under records/.")
+@click.option("--rerun-old", is_flag=True, help="Run again the rows that another version of cellbus made.")
 @click.option("--jobs", type=int, help="Runs at once [default: one a core; one in realtime].")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 @click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="The folder [default: under runs/].")
@@ -25,7 +39,7 @@ def sweep(
     out: Path | None,
     **options: Any,
 ) -> Answer:
-    """Run a grid over keys and seeds. The same command again resumes."""
+    """Run a grid over keys and seeds. The same command again resumes; more seeds or values extend it."""
     from cellbus.experiments.sweeps.conduct import conduct
     from cellbus.experiments.sweeps.plan import Plan
     from cellbus.terminal.options import document_from, variations
@@ -36,12 +50,10 @@ def sweep(
     for note in plan.notes:
         complain(f"Note: {note}")
     with progress_bar("Runs") as progress:
-        done = conduct(plan, out, progress=progress, **options)
+        done = conduct(plan, out, progress=progress, note=lambda text: complain(f"Note: {text}"), **options)
     status = 0
-    if failed := [row for row in done.rows if row["status"] == "failed"]:
-        status = complain(f"Error: {len(failed)} of {plan.runs} runs failed. The first: {failed[0]['reason']}", FAILED)
+    if done.errors:
+        status = complain(f"Error: {len(done.errors)} of {plan.runs} runs failed. The first: {done.errors[0]}", FAILED)
     return Answer(
-        {"folder": str(done.folder), "rows": done.rows},
-        lambda: render_sweep(done, options["metrics"]),
-        status,
+        {"folder": str(done.folder), "rows": done.rows, "reused": done.reused}, lambda: render_sweep(done), status
     )

@@ -1,0 +1,87 @@
+"""What is still to do in a sweep's folder: which rows stand, and a job for each of the others."""
+
+import shutil
+from collections.abc import Callable
+
+from cellbus import __version__, words
+from cellbus.experiments.metrics import METRICS
+from cellbus.experiments.sweeps.job import Job, Outcome
+from cellbus.experiments.sweeps.own_metric import OwnMetric
+from cellbus.experiments.sweeps.plan import Plan
+from cellbus.experiments.sweeps.store import Row, Store
+from cellbus.records.files import write_atomically
+from cellbus.records.writer import RESULT_FILE
+from topologies.format.own_code import UNDECLARED
+
+
+class Work:
+    def __init__(
+        self, plan: Plan, store: Store, own_metrics: list[OwnMetric], keep_records: bool, remote: bool
+    ) -> None:
+        self._plan, self._store, self._own_metrics = plan, store, own_metrics
+        self._keep_records, self._remote = keep_records, remote
+
+    def missing(self, rerun_old: bool, note: Callable[[str], object]) -> list[int]:
+        rows = self._store.rows
+        reasons = {run: reason for run, row in rows.items() if (reason := self._why_again(row, rerun_old))}
+        missing = [run for run in range(self._plan.runs) if run not in rows or run in reasons]
+        if rows:
+            reused = words.count(len(rows) - len(reasons), "row")
+            note(f"Reusing {reused} of {self._store.folder}; {len(missing):,} to do.")
+        for reason in dict.fromkeys(reasons.values()):
+            note(f"Redoing {words.count(list(reasons.values()).count(reason), 'row')}: {reason}.")
+        if old := [row for run, row in rows.items() if row["cellbus"] != __version__ and run not in reasons]:
+            note(self._about_old(old))
+        if outside := len(self._store.outside):
+            note(f"Outside this grid: {words.count(outside, 'row')}, kept at the end of results.csv and not averaged.")
+        return missing
+
+    def _why_again(self, row: Row, rerun_old: bool) -> str | None:
+        if UNDECLARED in (row["reason"] or ""):
+            return "own code read files that policy_files does not declare, and they may have changed"
+        if row["cellbus"] != __version__:
+            return f"made by cellbus {row['cellbus']}" if rerun_old else None
+        if self._keep_records and not self._has_record(row):
+            return "no record was kept"
+        lacking = [metric.name for metric in self._own_metrics if row[metric.name] is None]
+        return f"{', '.join(lacking)} is new, has changed or failed" if lacking else None
+
+    def _about_old(self, old: list[Row]) -> str:
+        asked = [*METRICS, *(metric.name for metric in self._own_metrics)]
+        lacking = [name for name in asked if all(row[name] is None for row in old)] + ["records"] * self._keep_records
+        versions = " and ".join(sorted({row["cellbus"] for row in old}))
+        return (
+            f"Made by cellbus {versions}, and marked in the column cellbus: {words.count(len(old), 'row')}. "
+            + (f"They lack {', '.join(lacking)}. " if lacking else "")
+            + f"They are without the corrections of {__version__}, which matter on changing channels and with own "
+            "code. To run them again, add --rerun-old (in Python, rerun_old=True)."
+        )
+
+    def _has_record(self, row: Row) -> bool:
+        return bool(row["record"]) and (self._store.folder / self._store.record_of(row["run"]) / RESULT_FILE).exists()
+
+    def _still_holds(self, run: int) -> Row:
+        """The run's earlier row, unless its results are in doubt."""
+        row = self._store.rows.get(run, {})
+        return row if row and row["cellbus"] == __version__ and UNDECLARED not in (row["reason"] or "") else {}
+
+    def job(self, run: int) -> Job:
+        job, earlier = Job(run, self._plan.topology(run), self._own_metrics), self._still_holds(run)
+        recorded = bool(earlier) and self._has_record(earlier)
+        if self._remote or not (self._keep_records or recorded):
+            return job._replace(send_record=self._keep_records)
+        folder = (self._store.folder / self._store.record_of(run)).absolute()
+        if not recorded:
+            shutil.rmtree(folder, ignore_errors=True)  # what an earlier try left
+        return job._replace(record=folder, recorded=recorded)
+
+    def keep(self, job: Job, outcome: Outcome) -> None:
+        if outcome.row["status"] == "failed" and job.run in self._store.rows:
+            return  # an earlier result is worth more
+        record = self._store.record_of(job.run)
+        for name, content in outcome.files.items():
+            (file := self._store.folder / record / name).parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(file, content)
+        repeats = job.recorded or job.topology.run.clock == "lockstep"  # so other metrics and a record stay true
+        earlier = self._still_holds(job.run) if repeats else {}
+        self._store.add(job.run, earlier | outcome.row | ({"record": record} if job.record or outcome.files else {}))
