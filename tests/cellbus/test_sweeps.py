@@ -193,7 +193,7 @@ def test_a_fingerprint_is_that_of_the_keys_that_differ_from_their_defaults():
     )
     spelled = (
         '[{"faults": [{"kind": "partition", "users": ["u1"]}], "game": {"price": 0.0002}, "name": "topology", '
-        '"stations": [{"name": "bs1", "position_m": [0.0, 0.0]}], '
+        '"radio": {"shadowing_db": 0.0}, "stations": [{"name": "bs1", "position_m": [0.0, 0.0]}], '
         '"users": [{"name": "u1", "position_m": [100.0, 0.0]}]}, {}]'
     )
     assert fingerprint(topology) == hashlib.sha256(spelled.encode()).hexdigest()[:32]

@@ -113,7 +113,7 @@ def test_two_classes_of_one_name_in_one_network_and_in_a_sweep():
     mixed["users"][1]["policy"], mixed["users"][2]["policy"] = high, low
     assert run(mixed).power_w.tolist() == [0.25, 0.5, 0.25]
     sweep = cellbus.sweep(cellbus.build(tables("tpc")), {"game.policy": [low, high]}, set=MEMORY, jobs=1)
-    assert [row["total_power_w"] for row in sweep.rows] == [0.75, 1.5]
+    assert [(row["game.policy"], row["total_power_w"]) for row in sweep.rows] == [("Mine", 0.75), ("Mine (2)", 1.5)]
 
 
 def test_a_class_brings_the_modules_of_ones_own_that_it_uses(monkeypatch):

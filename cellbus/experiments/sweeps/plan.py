@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from itertools import islice, product
 from math import isfinite, prod
@@ -27,6 +28,8 @@ class Plan:
     def __init__(self, document: Document, vary: Mapping[str, Iterable[Any]], seeds: int) -> None:
         self._document, self.seeds = document, whole_number("--seeds", seeds)
         self.vary = {key: _values(key, values) for key, values in vary.items()}
+        self.cells = {key: _cells(values) for key, values in self.vary.items()}
+        """The values as tables show them."""
         points = prod(map(len, self.vary.values()))
         self.runs = points * self.seeds
         if points > MAX_SWEEP_POINTS or self.runs > MAX_SWEEP_RUNS:
@@ -34,7 +37,7 @@ class Plan:
                 f"--vary and --seeds make {points:,} points and {self.runs:,} runs, over the limit of "
                 f"{MAX_SWEEP_POINTS:,} points and {MAX_SWEEP_RUNS:,} runs; use fewer values or seeds"
             )
-        self.points = [dict(zip(self.vary, values, strict=True)) for values in product(*self.vary.values())]
+        self._points, self._point_cells = _grid(self.vary), _grid(self.cells)
         self.name, self.realtime, self.answer_timeout_s = document.default_name, False, 0.0
         self.small_runs = True
         self.notes: list[str] = []
@@ -49,10 +52,10 @@ class Plan:
 
     def topology(self, run: int) -> Topology:
         at, repeat = divmod(run, self.seeds)
-        document = self._document.overridden(point := self.points[at], "--vary")
+        document = self._document.overridden(point := self._points[at], "--vary")
         topology = checked(document.overridden({"run.seed": self._first_seeds[at] + repeat}, "--seeds"))
         may_read_files = topology.runs_code or topology.sources or topology.gains_change
-        if may_read_files and fingerprint(self.at(point)) != self.fingerprints[point_key(point)]:
+        if may_read_files and fingerprint(self.at(point)) != self.fingerprints[point_key(self._point_cells[at])]:
             raise BadInputError(
                 f"{document.label}: a file that it names has changed while the sweep ran; "
                 "restore the file to resume, or start anew with another --out"
@@ -61,12 +64,11 @@ class Plan:
 
     def labels(self, run: int) -> dict[str, Any]:
         at, repeat = divmod(run, self.seeds)
-        values = {key: as_label(value) for key, value in self.points[at].items()}
-        return {"run": run, **values, "seed": self._first_seeds[at] + repeat}
+        return {"run": run, **self._point_cells[at], "seed": self._first_seeds[at] + repeat}
 
     def _check_points(self) -> None:
         problems: dict[str, None] = {}
-        for point in self.points:
+        for point, cells in zip(self._points, self._point_cells, strict=True):
             try:
                 topology = self.at(point)
                 check_size(topology)
@@ -80,26 +82,41 @@ class Plan:
             self.small_runs &= is_small(topology)
             self.answer_timeout_s = max(self.answer_timeout_s, topology.run.answer_timeout_s)
             self._first_seeds.append(topology.run.seed)
-            self.fingerprints[point_key(point)] = fingerprint(topology)
+            self.fingerprints[point_key(cells)] = fingerprint(topology)
         if problems:
             raise BadInputError(*problems)
 
 
-def as_label(value: Any) -> int | float | str:
+def _as_cell(value: Any) -> int | float | str:
     """A value as a cell of a table. JSON has no infinity, so that is text."""
     if value is None:
         return "none"
-    if isinstance(value, PickledClass):
-        return value.class_name
+    if isinstance(value, str):
+        return str(value)
     if isinstance(value, float) and not isfinite(value):
         return str(value)
-    return value if type(value) in (int, float, str) else json.dumps(value, default=str)
+    return value if type(value) in (int, float) else json.dumps(value, default=str)
 
 
 def point_key(point: Mapping[str, Any]) -> str:
     """The same for values and for their cells, for keys in any order, and for 1 and 1.0."""
-    cells = {key: re.sub(r"^(-?\d+)\.0$", r"\1", str(as_label(value))) for key, value in point.items()}
+    cells = {key: re.sub(r"^(-?\d+)\.0$", r"\1", str(_as_cell(value))) for key, value in point.items()}
     return json.dumps(cells, sort_keys=True)
+
+
+def _grid(axes: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+
+
+def _cells(values: list[Any]) -> list[int | float | str]:
+    """A class goes by its name. A notebook easily makes several of one name, so the later ones are numbered."""
+    cells = [value.class_name if isinstance(value, PickledClass) else _as_cell(value) for value in values]
+    seen: Counter[object] = Counter(cell for cell, value in zip(cells, values, strict=True) if type(value) is str)
+    for at, value in enumerate(values):
+        if isinstance(value, PickledClass):
+            seen[name := value.class_name] += 1
+            cells[at] = f"{name} ({seen[name]})" if seen[name] > 1 else name
+    return cells
 
 
 def _values(key: str, values: Iterable[Any]) -> list[Any]:
@@ -109,5 +126,5 @@ def _values(key: str, values: Iterable[Any]) -> list[Any]:
         raise BadInputError(f"--vary {key} = {show(values)}: give a list of values")
     listed = [plain(value) for value in islice(values, MAX_SWEEP_POINTS + 1)]
     if not listed or len({point_key({key: value}) for value in listed}) < len(listed):
-        raise BadInputError(f"--vary {key} = {show(list(map(as_label, listed)))}: give one or more values, each once")
+        raise BadInputError(f"--vary {key} = {show(_cells(listed))}: give one or more values, each once")
     return listed

@@ -11,7 +11,7 @@ from typing import Any
 from cellbus.experiments.metrics import METRICS
 from cellbus.experiments.sweeps import format_1
 from cellbus.experiments.sweeps.own_metric import OwnMetric
-from cellbus.experiments.sweeps.plan import Plan, as_label, point_key
+from cellbus.experiments.sweeps.plan import Plan, point_key
 from cellbus.records.files import RUNS, as_csv, as_json, claim_folder, restored, slug, write_atomically
 from cellbus.records.trace import damaged, whole_rows
 from topologies.format.problems import BadInputError, show
@@ -84,7 +84,7 @@ class Store:
             "format": _FORMAT,
             "fingerprint": plan.fingerprint,
             "name": plan.name,
-            "vary": {key: [as_label(value) for value in values] for key, values in plan.vary.items()},
+            "vary": plan.cells,
             "seeds": plan.seeds,
             "points": earlier["points"] | plan.fingerprints,
             "metrics": earlier["metrics"] | metrics,
