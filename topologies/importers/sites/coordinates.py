@@ -11,7 +11,8 @@ from topologies.format.problems import BadInputError, show
 from topologies.importers.sheet import Numbers, Row
 from topologies.importers.sites import cells
 from topologies.importers.sites.columns import IN_ONE_CELL, Position, words
-from topologies.importers.sites.places import could_be_degrees, look_like_degrees, stretch
+from topologies.importers.sites.doubt import could_be_degrees, look_like_degrees
+from topologies.importers.sites.places import stretch
 from topologies.importers.sites.table import Table
 from topologies.schema import MAX_COORDINATE_M
 

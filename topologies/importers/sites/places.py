@@ -1,4 +1,4 @@
-"""What a cloud of points says about itself: its unit, its spacing, and which points are one place."""
+"""What a cloud of points says about itself: its scale, its spacing, and which points are one place."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
@@ -21,35 +21,6 @@ def typical_spacing(points: Floats) -> float | None:
         return None
     asked = places[:: len(places) ** 2 // (_MOST_DISTANCES + 1) + 1]
     return float(np.median([np.partition(np.abs(places - place), 1)[1] for place in asked]))
-
-
-def could_be_degrees(points: Floats) -> bool:
-    """In either order. A register may hold a few wild rows."""
-    narrow, wide = np.sort(np.abs(points), axis=1).T
-    return bool(len(points) and ((narrow <= 90) & (wide <= 180)).mean() >= 0.95)
-
-
-def look_like_degrees(points: Floats, kind: str) -> bool:
-    """Whether these would make an odd network in metres: a speck far from the origin, or stations side by side."""
-    if not could_be_degrees(points):
-        return False
-    places = np.unique(points[points.any(axis=1) & (np.abs(points).max(axis=1) <= 180)], axis=0)
-    whole_span = np.ptp(points, axis=0).max()
-    if 0 < whole_span < 1 < np.abs(points).max():
-        return True
-    if len(places) < 2 or not (places % 0.25).any():
-        return False
-    span, away = np.ptp(places, axis=0).max(), np.hypot(*np.clip(0, places.min(axis=0), places.max(axis=0)))
-    if kind == "users":
-        return bool(whole_span < 10 and away > 5 * span and (places != places.round(1)).any())
-    surveyed = (places != places.round(3)).mean() > 0.5  # nobody places a mast to a tenth of a millimetre
-    crowded = (typical_spacing(places) or 0) < (5 if surveyed else 2) and np.abs(places).max() > 5
-    return bool(crowded or (whole_span < 10 and away > 2 * span) or (are_fine(places) and away > span))
-
-
-def are_fine(points: Floats) -> bool:
-    """Whether most have more digits than one would type for metres."""
-    return bool(((points != points.round(1)) & (points % 0.25 != 0)).mean() > 0.5)
 
 
 def stretch(grid: Floats, degrees: Floats) -> str | None:

@@ -30,16 +30,17 @@ def read_both(
         return {}, None
 
     def read(kind: str, context: Context) -> None:
-        own = Problems(problems.label, {})
+        own, errors[kind] = Problems(problems.label, {}), []
         try:
             found[kind] = read_sites(files[kind], kind, layout, context, own)
             own.raise_if_any()
         except BadInputError as error:
-            problems.found += error.problems
+            errors[kind] += error.problems
             found.pop(kind, None)
         notes[kind] = own.notes
 
     notes: dict[str, list[str]] = {}
+    errors: dict[str, list[str]] = {}
     context = Context(near=listed_m.mean(axis=0) if len(listed_m) else None, antennas=antennas)
     if layout.centre:
         context = replace(context, degrees=abs(layout.centre[0]) <= 90 and abs(layout.centre[1]) <= 180)
@@ -51,6 +52,9 @@ def read_both(
     stations, users = found.get("stations"), found.get("users")
     if stations and users and stations.in_degrees != users.in_degrees and stations.has_both_kinds:
         read("stations", replace(context, degrees=users.in_degrees))
+    elif errors.get("stations") and users and not users.in_degrees:
+        read("stations", replace(context, users_m=users.points))  # they may settle a doubt about the unit
+    problems.found += [error for own in errors.values() for error in own]
     problems.notes += [note for own in notes.values() for note in own]
     centre = _centre(found.get("stations"), layout)
     if users and len(problems.found) == known and users.in_degrees != (centre is not None):

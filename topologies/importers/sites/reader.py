@@ -16,7 +16,8 @@ from topologies.importers.sheet import Numbers, Row
 from topologies.importers.sites import attributes, columns
 from topologies.importers.sites.coordinates import Coordinates, choose
 from topologies.importers.sites.cut import BATCH_ROWS, CUT_ADVICE, located
-from topologies.importers.sites.places import are_fine, could_be_degrees, first_at_each_place
+from topologies.importers.sites.doubt import are_fine, could_be_degrees, share_a_floor
+from topologies.importers.sites.places import first_at_each_place
 from topologies.importers.sites.table import Table, open_table
 from topologies.importers.source import Source
 from topologies.radio import geometry
@@ -36,6 +37,7 @@ class Context:
     near: Floats | None = None
     """The middle of the listed positions."""
     stations_centre: tuple[float, float] | None = None
+    users_m: Floats | None = None
     antennas: bool = False
 
 
@@ -138,6 +140,9 @@ class _Reader:
         if unit is None and not best.in_degrees and self._among_the_stations(best.sample(head)):
             self._notes.append(f"{table.path}: {best} are read as degrees, since that puts them among the stations.")
             return Coordinates(table, replace(best.position, unit="deg"), numbers), others
+        in_doubt = best.position.unit is None and "x" in best.position.columns
+        if in_doubt and context.users_m is not None and share_a_floor(best.sample(head), context.users_m):
+            best = Coordinates(table, replace(best.position, unit="m"), numbers)
         if best.position.unit is None:
             shown = ", ".join(f"{value:g}" for value in best.sample(head)[0])
             doubt = "could be degrees or metres" if "point" in best.position.columns else "look like degrees"
