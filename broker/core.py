@@ -86,7 +86,7 @@ class Broker:
         self._spawn(np.flatnonzero(wanted & ~roster.alive))
 
     def take_stock(self) -> list[int]:
-        """Bring new processes on the air, apply pauses and send pilots. Return the agents that have begun to run."""
+        """Bring new processes on the air, apply pauses and renew pilots. Return the agents that have begun to run."""
         timeline, roster = self._timeline, self._roster
         ran = roster.running
         for process in roster.admit():
@@ -98,7 +98,9 @@ class Broker:
             roster.set_paused(agent, bool(timeline.paused[agent]))
         self._changed = False
         self._addressing.refresh()
-        self._pilots.send()
+        self._pilots.renew()
+        if self._realtime or self._pilots.for_stations:
+            self._pilots.send()
         if timeline.controller is not None:
             self._outbox.tell(timeline.controller, Census(np.flatnonzero(self._antennas.on_air.power_w).tolist()))
         return np.flatnonzero(roster.running & ~ran).tolist()
@@ -127,6 +129,7 @@ class Broker:
     def forward(self, now_s: float) -> None:
         """Pass on the signalling handed in so far."""
         self._set_time(now_s)
+        self._pilots.send()  # along with the broadcasts, which saves each user a wake-up
         for user, correction in self._corrections.items():
             self._outbox.tell(user, correction)
         self._corrections = {}

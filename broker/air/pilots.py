@@ -18,25 +18,35 @@ class Pilots:
         self._mode = signalling.mode
         self._error = log_normal(timeline.topology, "gain error", signalling.gain_error_db)
         self._told = np.full(timeline.hears.shape, np.nan)
+        self.for_stations = self._mode == "unicast"
+        """They measure, and will tell the users."""
+        self._due = False
+
+    def renew(self) -> None:
+        """The channel has changed, or who is there to measure it."""
+        self._due = True
 
     def forget(self, agent: int) -> None:
         """A new process has been told nothing."""
-        if self._mode != "unicast" and self._timeline.is_user(agent):
+        if not self.for_stations and self._timeline.is_user(agent):
             self._told[agent] = np.nan
-        elif self._mode == "unicast" and not self._timeline.is_user(agent):
+        elif self.for_stations and not self._timeline.is_user(agent):
             self._told[:, self._timeline.station_of(agent)] = np.nan
 
     def send(self) -> None:
+        if not self._due:
+            return
+        self._due = False
         timeline, roster = self._timeline, self._roster
         gains, told, first_agent = timeline.channel.gains, self._told, 0
-        if self._mode == "unicast":  # the stations measure, and will tell the users
+        if self.for_stations:
             measured = np.where(timeline.hears & roster.listening[: timeline.users, None], gains, 0.0).T
             told, first_agent = told.T, timeline.agent_of(0)
         elif self._mode == "central":  # a controller needs every gain, and to know which stations are up
             measured = np.where(roster.running[timeline.station_agents], gains * self._error, 0.0)
         else:
             measured = np.where(timeline.hears, gains * self._error, 0.0)
-        message_type = Sounding if self._mode == "unicast" else Pilot
+        message_type = Sounding if self.for_stations else Pilot
         stale = (measured != told).any(axis=1) & roster.running[first_agent : first_agent + len(measured)]
         rows = np.flatnonzero(stale)
         listed = (measured[rows] != 0) | (self._mode == "central")
