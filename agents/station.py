@@ -11,7 +11,7 @@ from agents.process.agent import Agent
 
 class Station(Agent):
     def __init__(self, station: int, broadcaster: "Broadcaster | None", admission: StationAdmission | None) -> None:
-        """In central mode it has neither of the two."""
+        """In central mode it has no broadcaster and no admission: the controller does their work."""
         self.station, self._broadcaster, self._admission = station, broadcaster, admission
         self._sounding = Sounding((), ())
 
@@ -21,7 +21,7 @@ class Station(Agent):
         surcharge = self._admission.surcharge if self._admission else 0.0
         for user, gain in zip(self._sounding.users, self._sounding.gains, strict=True):  # unicast mode: Section V-B
             out.append(Outgoing(Gain(self.station, antenna.iteration, gain), user))
-        if self._broadcaster and (broadcast := self._broadcaster.news(antenna, surcharge)):
+        if self._broadcaster and (broadcast := self._broadcaster.broadcast_if_due(antenna, surcharge)):
             out.append(Outgoing(broadcast))
         return [*out, Outgoing(Done(surcharge))]
 
@@ -29,9 +29,9 @@ class Station(Agent):
         match message:
             case Antenna():
                 return self.on_antenna(message)
-            case Sounding():
+            case Sounding():  # in unicast mode it measures each user's gain
                 self._sounding = message
-            case Served() | Status() if self._admission:
+            case Served() | Status() if self._admission:  # how its own users fare, and the other stations'
                 self._admission.note(message)
         return ()
 
@@ -45,10 +45,11 @@ class Broadcaster:
     quantise_db: float | None
     trigger_db: float | None
     keep_alive: int
+    """With a trigger, the most iterations between two broadcasts."""
     _last: Broadcast | None = field(default=None, init=False)
     _last_sum_w: float = field(default=0.0, init=False)
 
-    def news(self, antenna: Antenna, surcharge: float) -> Broadcast | None:
+    def broadcast_if_due(self, antenna: Antenna, surcharge: float) -> Broadcast | None:
         value = round(10 * log10(antenna.sum_w) / self.quantise_db) if self.quantise_db else antenna.sum_w
         price_terms = (antenna.users, surcharge) if self.with_price_terms else (None, None)
         broadcast = Broadcast(self.station, antenna.iteration, value, *price_terms)

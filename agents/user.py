@@ -1,6 +1,7 @@
 """A user of the paper's game: it picks its station, power and rate from the sums that the stations broadcast.
 
 What it has heard is in `Readings`, what it has sent is in `History`, and the rules of the game are in `Player`.
+Equations and sections are those of Javan and Sharafat (2011).
 """
 
 from collections.abc import Sequence
@@ -29,7 +30,7 @@ class User(Transmitter):
         """With no station heard, the user holds its power, rate and station."""
         # Equation (3), for each station heard: R = (sum − own signal) / own gain. The sum includes the noise.
         effective_w = self.readings.effective_interference_w(self.power_w)
-        self.informed_to = self.readings.oldest
+        self.informed_to = self.readings.oldest  # this and `acted_on` are only for the observer
         if not effective_w:
             return
         # Equation (31): the station with the least R.
@@ -51,12 +52,13 @@ class User(Transmitter):
                 self.handle(message)
         if self.iteration == before:
             return ()
-        if self.may_decide:
+        if self.may_decide:  # not removed, and not sitting this iteration out
             self.decide()
         self.history.note_decision(self.power_w)
         return [self.transmission()]
 
     def handle(self, message: Message) -> Sequence[Outgoing]:
+        """All but the broadcasts, which are most of the messages and so go straight to `on_broadcast`."""
         match message:
             case Tick():
                 self.iteration, self.acted_on = message.iteration, 0
@@ -69,7 +71,7 @@ class User(Transmitter):
                     self.readings.set_gain(message.station, message.gain)
             case OnAir():  # it was late, paused or absent, so its last decision may not be what went on the air
                 self.history.correct(message)
-            case Hold():
+            case Hold():  # a `slow` fault makes it sit an iteration out
                 self.held_at = message.iteration
             case Remove():  # by admission control
                 self.power_w = 0.0

@@ -85,7 +85,7 @@ class Router:
         return [*self._to_users, *self._to_network]
 
     def _impair(self, messages: list[SentMessage], faults: list[tuple[LinkFault, Site]], iteration: int) -> Batch:
-        """Each fault in turn decides about the copies on its links. This is where a message is lost."""
+        """Each fault in turn decides about the copies on its links. This is where the link faults drop them."""
         copies = self._addressing.copies(messages, iteration)
         for fault, site in faults:
             rows = fault.aim(copies, site)
