@@ -50,6 +50,7 @@ class Broadcaster:
     _last_sum_w: float = field(default=0.0, init=False)
 
     def broadcast_if_due(self, antenna: Antenna, surcharge: float) -> Broadcast | None:
+        # Whole steps of the quantiser, or watts.
         value = round(10 * log10(antenna.sum_w) / self.quantise_db) if self.quantise_db else antenna.sum_w
         price_terms = (antenna.users, surcharge) if self.with_price_terms else (None, None)
         broadcast = Broadcast(self.station, antenna.iteration, value, *price_terms)

@@ -27,7 +27,7 @@ class User(Transmitter):
         self.readings.note(broadcast, own_w)
 
     def decide(self) -> None:
-        """With no station heard, the user holds its power, rate and station."""
+        """With no station heard, the user keeps its power, rate and station."""
         # Equation (3), for each station heard: R = (sum − own signal) / own gain. The sum includes the noise.
         effective_w = self.readings.effective_interference_w(self.power_w)
         self.informed_to = self.readings.oldest  # this and `acted_on` are only for the observer
@@ -36,6 +36,7 @@ class User(Transmitter):
         # Equation (31): the station with the least R.
         self.station = self.player.choose(effective_w, self.station)
         # Equation (19), or another policy: the best power and rate there, given R and the price λ.
+        # A broadcast names a surcharge and a number of users only where the price depends on them.
         gain, broadcast = self.readings.gains[self.station], self.readings.newest(self.station)
         price = self.player.price(broadcast.surcharge or 0.0, broadcast.users or 1, gain)
         view = View(effective_w[self.station], gain, price, self.power_w, self.rate_bps, self.iteration)
@@ -73,6 +74,6 @@ class User(Transmitter):
                 self.history.correct(message)
             case Hold():  # a `slow` fault makes it sit an iteration out
                 self.held_at = message.iteration
-            case Remove():  # by admission control
+            case Remove():  # by admission control; with no power, it decides no more
                 self.power_w = 0.0
         return ()
