@@ -2,7 +2,7 @@
 
 import csv
 from array import array
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from math import nan
 from pathlib import Path
@@ -76,8 +76,10 @@ def damaged(path: Path, error: Exception) -> BadInputError:
     return BadInputError(f"{path}: not as cellbus wrote it ({type(error).__name__}: {error}); repeat the run")
 
 
-def read_trace(folder: Path, topology: Topology, iterations: Ints) -> Trace:
-    """Only the given iterations are kept, so a long run can be sampled in little memory."""
+def read_trace(
+    folder: Path, topology: Topology, iterations: Ints, see: Callable[[dict[str, str]], None] = lambda row: None
+) -> Trace:
+    """Only the given iterations are kept, so a long run can be sampled in little memory. `see` gets every row."""
     users, stations = (
         {defused(name): at for at, name in enumerate(names)} for names in (topology.user_names, topology.station_names)
     )
@@ -86,6 +88,7 @@ def read_trace(folder: Path, topology: Topology, iterations: Ints) -> Trace:
     numbers = np.full((len(wanted), len(users), len(_NUMBERS)), np.nan)
     try:
         for entry in whole_rows(folder / TRACE_FILE):
+            see(entry)
             if (row := wanted.get(entry["iteration"])) is not None:
                 user = users[entry["user"]]
                 station[row, user] = stations[entry["station"]]

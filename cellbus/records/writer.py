@@ -22,7 +22,7 @@ from topologies.topology import Topology
 RESULT_FILE, MESSAGES_FILE = "result.json", "messages.csv"
 ITERATIONS_FILE, JOURNAL_FILE = "iterations.csv", "journal.csv"
 REPORT_FILE = "report.html"
-REPORT_FIGURES = ("users", "distance", "messages", "sequence", "map")
+REPORT_FIGURES = ("users", "distance", "messages", "sequence", "map", "outage", "sinr", "handovers", "logs")
 
 
 class RecordWriter:

@@ -1,30 +1,78 @@
 """What the report reads of a record, thinned out so that its size does not follow the run's."""
 
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from math import floor, inf, log10
 from pathlib import Path
 
 import numpy as np
 
 from agents.wire import CLASS_NAMES
 from broker.ledger import COLUMNS
+from cellbus.analysis.service import warmup_iterations
+from cellbus.records.files import defused, restored
 from cellbus.records.results import Result
-from cellbus.records.trace import Trace, damaged, read_trace, whole_rows
+from cellbus.records.trace import LOGS_FILE, LogBook, Logs, Trace, damaged, read_trace, whole_rows
 from cellbus.records.writer import ITERATIONS_FILE, JOURNAL_FILE, MESSAGES_FILE
 from topologies.arrays import Floats, Ints
 
+MOST_LOGS = 12
 _MOST_ITERATIONS, _MOST_CELLS = 1500, 2_000_000
-_SEQUENCE_ITERATIONS, _SEQUENCE_ROWS = 4, 200_000
+_SEQUENCE_ITERATIONS, _SEQUENCE_ROWS, _MOST_LATER_KINDS = 4, 200_000, 4
+_BINS_PER_DB = 100
+Row = dict[str, str]
+
+
+class SinrTally:
+    """Counts the SINR on the air of every row after the warm-up, in narrow bins."""
+
+    def __init__(self, result: Result) -> None:
+        self._iterations = range(warmup_iterations(result.topology) + 1, result.iterations + 1)
+        self._target_db = dict(
+            zip(map(defused, result.user_names), (10 * np.log10(result.target_sinr)).tolist(), strict=True)
+        )
+        self.absolute: Counter[float] = Counter()
+        self.over_target: Counter[float] = Counter()
+        """By the lower edge of the bin, in dB. At a dead station that is minus infinity."""
+
+    def note(self, row: Row) -> None:
+        if "sinr_on_air" in row and int(row["iteration"]) in self._iterations:
+            sinr = float(row["sinr_on_air"])
+            sinr_db = 10 * log10(sinr) if sinr > 0 else -inf
+            self.absolute[_bin(sinr_db)] += 1
+            self.over_target[_bin(sinr_db - self._target_db[row["user"]])] += 1
+
+
+def _bin(decibels: float) -> float:
+    return decibels if decibels == -inf else floor(decibels * _BINS_PER_DB + 1e-9) / _BINS_PER_DB
 
 
 @dataclass(frozen=True)
 class History:
+    """Each array has a row for each of `trace.iteration`."""
+
     trace: Trace
+    on_the_air: bool
+    """Whether users are judged by `sinr_on_air`: wherever gains change, if the record has it."""
+    sinr_tally: SinrTally
     errors: Floats
+    outage: Floats
+    """The share of user time since the previous sample. NaN if nobody was there, or the record does not say."""
+    handovers: Ints
+    """Since the previous sample."""
     messages: dict[str, dict[str, Floats]]
     """Class, then column: the mean per iteration since the previous sample."""
-    journal: list[dict[str, str]]
-    """A few iterations of it, from the first fault's start."""
+    logs: Logs
+    """The newest value since the previous sample, for the first `MOST_LOGS` names."""
+    more_logs: bool
+    journal: list[Row]
+    """A few iterations of it from the first fault's start, and one message of each kind that those lack."""
+
+    @property
+    def judged_sinr(self) -> Floats:
+        return self.trace.sinr_on_air if self.on_the_air else self.trace.sinr
 
 
 def evenly(length: int, most: int) -> Ints:
@@ -33,30 +81,66 @@ def evenly(length: int, most: int) -> Ints:
 
 def read_history(result: Result, folder: Path) -> History:
     samples = 1 + evenly(result.iterations, min(_MOST_ITERATIONS, _MOST_CELLS // len(result.user_names)))
-    trace = read_trace(folder, result.topology, samples)
+    tally = SinrTally(result)
+    trace = read_trace(folder, result.topology, samples, tally.note)
     errors, counts = np.full(len(samples), np.nan), np.zeros((len(CLASS_NAMES), len(COLUMNS), len(samples)))
+    sums = np.zeros((3, len(samples)))
     try:
-        for row in whole_rows(folder / ITERATIONS_FILE):
-            if int(row["iteration"]) <= result.iterations:
-                errors[samples.searchsorted(int(row["iteration"]))] = float(row["equilibrium_error"] or "nan")
-        for row in whole_rows(folder / MESSAGES_FILE):
-            if int(row["iteration"]) <= result.iterations:
-                sample = samples.searchsorted(int(row["iteration"]))
-                counts[CLASS_NAMES.index(row["class"]), :, sample] += [int(row[column]) for column in COLUMNS]
+        for sample, row in _by_sample(folder / ITERATIONS_FILE, samples):
+            errors[sample] = float(row["equilibrium_error"] or "nan")
+            sums[:, sample] += int(row["users_active"]), float(row.get("users_in_outage", "nan")), int(row["handovers"])
+        for sample, row in _by_sample(folder / MESSAGES_FILE, samples):
+            counts[CLASS_NAMES.index(row["class"]), :, sample] += [int(row[column]) for column in COLUMNS]
+        logs, more_logs = _read_logs(folder / LOGS_FILE, samples)
         journal = _read_journal(result, folder / JOURNAL_FILE)
-    except (KeyError, TypeError, ValueError) as error:
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise damaged(folder, error) from None
     counts /= np.diff(samples, prepend=0)
-    messages = {
-        name: dict(zip(COLUMNS, columns, strict=True)) for name, columns in zip(CLASS_NAMES, counts, strict=True)
-    }
-    return History(trace, errors, messages, journal)
+    active, in_outage, handovers = sums
+    return History(
+        trace=trace,
+        on_the_air=result.topology.gains_change and bool(np.isfinite(trace.sinr_on_air).any()),
+        sinr_tally=tally,
+        errors=errors,
+        outage=in_outage / np.where(active, active, np.nan),
+        handovers=handovers.astype(np.int64),
+        messages={name: dict(zip(COLUMNS, it, strict=True)) for name, it in zip(CLASS_NAMES, counts, strict=True)},
+        logs=logs,
+        more_logs=more_logs,
+        journal=journal,
+    )
 
 
-def _read_journal(result: Result, file: Path) -> list[dict[str, str]]:
+def _by_sample(file: Path, samples: Ints) -> Iterator[tuple[int, Row]]:
+    """Each row, with the first sample that is not before it."""
+    iterations = samples.tolist()
+    for row in whole_rows(file):
+        if (sample := bisect_left(iterations, int(row["iteration"]))) < len(iterations):
+            yield sample, row
+
+
+def _read_logs(file: Path, samples: Ints) -> tuple[Logs, bool]:
+    book, names, more = LogBook(), set[str](), False
+    for sample, row in _by_sample(file, samples) if file.exists() else ():
+        if row["name"] in names or len(names) < MOST_LOGS:
+            names.add(row["name"])
+            book.add(sample, restored(row["agent"]), {restored(row["name"]): float(row["value"])})
+        else:
+            more = True
+    return book.logs(len(samples)), more
+
+
+def _read_journal(result: Result, file: Path) -> list[Row]:
     if not file.exists():
         return []
     start = min((fault.start for fault in result.topology.faults), default=1)
     first = max(min(start, result.iterations - _SEQUENCE_ITERATIONS + 1), 1)
-    wanted = (row for row in whole_rows(file) if first <= int(row["iteration"]) < first + _SEQUENCE_ITERATIONS)
-    return list(islice(wanted, _SEQUENCE_ROWS))
+    rows: list[Row] = []
+    elsewhere: dict[str, Row] = {}
+    for row in whole_rows(file):
+        if not first <= int(row["iteration"]) < first + _SEQUENCE_ITERATIONS:
+            elsewhere.setdefault(row["kind"], row)
+        elif len(rows) < _SEQUENCE_ROWS:
+            rows.append(row)
+    kinds = {row["kind"] for row in rows}
+    return rows + [row for kind, row in elsewhere.items() if kind not in kinds][:_MOST_LATER_KINDS]

@@ -1,69 +1,130 @@
-"""The map: frames for the page's slider, and the last of them as a figure."""
+"""The map: frames for the page to play, and the last of them as a figure."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.collections import LineCollection
 
 from broker.faults.base import ProcessFault
 from broker.timeline import Timeline
+from cellbus.analysis.service import outage_below
 from cellbus.records.results import Result
 from cellbus.report.figures import COLOURS, drawing, legend_above, literal
 from cellbus.report.history import History, evenly
-from cellbus.words import STANDINGS, standings
+from cellbus.words import standings
+from topologies.arrays import Floats, Ints
+from topologies.radio.geometry import offsets_m
 from topologies.radio.mobility import Movement
 
-_MOST_FRAMES, _MOST_CELLS = 300, 90_000
+_MOST_FRAMES, _MOST_CELLS = 700, 90_000
 _MOST_LABELS = 25
-_LOOKS = ((COLOURS[1], "x"), (COLOURS[0], "o"), (COLOURS[2], "s"))
+_SECTOR_SHARE = 0.22
+"""A sector's arm, as a share of the usual distance between neighbouring sites."""
+
+
+class Look(NamedTuple):
+    label: str
+    colour: str
+    marker: str
+    symbol: str
+
+
+_BY_STANDING = (
+    Look("below target", COLOURS[1], "x", "✕"),
+    Look("on target", COLOURS[0], "o", "●"),
+    Look("above target", COLOURS[2], "s", "■"),
+)
+_ON_THE_AIR = (Look("below target", COLOURS[4], "D", "◆"), *_BY_STANDING[1:], Look("in outage", COLOURS[1], "x", "✕"))
 
 
 def map_data(result: Result, history: History) -> dict[str, Any] | None:
     """None for a network that is given by gains alone."""
-    topology, trace = result.topology, history.trace
+    topology = result.topology
     if not np.isfinite(np.vstack((topology.station_positions_m, topology.user_positions_m))).all():
         return None
-    movement, timeline, frames = Movement(topology), Timeline(topology), []
-    for row in evenly(len(trace.iteration), min(_MOST_FRAMES, _MOST_CELLS // len(result.user_names))):
-        iteration = int(trace.iteration[row])
-        down = {
-            at for _, site in timeline.active(ProcessFault, iteration) for at in np.flatnonzero(site.stations).tolist()
-        }
-        frames.append(
-            {
-                "iteration": iteration,
-                "positions": movement.positions_m.round(1).tolist() if movement.advance(iteration) else None,
-                "station": trace.station[row].tolist(),
-                "standing": standings(trace.sinr[row], result.target_sinr).tolist(),
-                "down": sorted(down),
-            }
-        )
+    turns = np.radians(topology.station_azimuths_deg)
+    arms_m = _arm_m(result) * np.nan_to_num(np.column_stack((np.sin(turns), np.cos(turns))))
     return {
         "stations": topology.station_positions_m.round(1).tolist(),
+        "arms": arms_m.round(2).tolist(),
+        "hasSectors": bool(arms_m.any()),
+        "wraps": topology.wrap_shift_m is not None,
         "stationNames": topology.station_names,
         "userNames": topology.user_names,
-        "colours": [colour for colour, _ in _LOOKS],
-        "frames": frames,
+        "looks": [look._asdict() for look in (_ON_THE_AIR if history.on_the_air else _BY_STANDING)],
+        "iterationMs": topology.run.iteration_ms,
+        "frames": _frames(result, history),
     }
 
 
+def _frames(result: Result, history: History) -> list[dict[str, Any]]:
+    """A frame lists the users on the air. Its `users` and `positions` are None if they are the previous frame's."""
+    topology, trace, sinr = result.topology, history.trace, history.judged_sinr
+    standing = standings(sinr, result.target_sinr)
+    if history.on_the_air:
+        standing[sinr < outage_below(topology, result.target_sinr)] = len(_ON_THE_AIR) - 1
+    movement, timeline, handovers = Movement(topology), Timeline(topology), history.handovers.cumsum()
+    frames: list[dict[str, Any]] = []
+    earlier = None
+    for row in evenly(len(trace.iteration), min(_MOST_FRAMES, _MOST_CELLS // max(topology.most_users_present, 1))):
+        iteration, users = int(trace.iteration[row]), np.flatnonzero(trace.station[row] >= 0)
+        moved, others, earlier = movement.advance(iteration), users.tolist() != earlier, users.tolist()
+        positions_m, station = movement.positions_m[users], trace.station[row, users]
+        down = (np.flatnonzero(site.stations).tolist() for _, site in timeline.active(ProcessFault, iteration))
+        frames.append(
+            {
+                "iteration": iteration,
+                "users": earlier if others else None,
+                "positions": positions_m.round(1).tolist() if moved or others else None,
+                "station": station.tolist(),
+                "standing": standing[row, users].tolist(),
+                "copies": _copies(result, positions_m, station),
+                "down": sorted({at for stations in down for at in stations}),
+                "handovers": int(handovers[row]),
+            }
+        )
+    return frames
+
+
+def _copies(result: Result, positions_m: Floats, station: Ints) -> dict[str, list[float]]:
+    """Under wrap-around, by the user's place in the frame: the shift to the copy of its station that serves it."""
+    if result.topology.wrap_shift_m is None:
+        return {}
+    direct_m = positions_m - result.topology.station_positions_m[station]
+    shifts_m = (direct_m - np.hstack(offsets_m(direct_m, np.zeros((1, 2)), result.topology.wrap_shift_m))).round(1)
+    return {str(at): shifts_m[at].tolist() for at in np.flatnonzero(shifts_m.any(axis=1))}
+
+
+def _arm_m(result: Result) -> float:
+    sites_m = np.unique(result.topology.station_positions_m, axis=0)
+    others_m = sites_m if len(sites_m) > 1 else result.topology.user_positions_m
+    distances_m = (np.hypot(*(others_m - site_m).T) for site_m in sites_m[evenly(len(sites_m), 200)])
+    usual = np.min if len(sites_m) > 1 else np.median
+    return _SECTOR_SHARE * float(np.median([usual(it[it > 0]) if it.any() else 1.0 for it in distances_m]))
+
+
 def draw_map(data: dict[str, Any], stem: Path) -> None:
-    last, stations_m = data["frames"][-1], np.array(data["stations"])
-    users_m = np.array(next(frame["positions"] for frame in reversed(data["frames"]) if frame["positions"]))
-    station, standing = np.array(last["station"]), np.array(last["standing"])
-    on, size = station >= 0, 30 if len(users_m) <= 200 else 7
+    last, stations_m, arms_m = data["frames"][-1], np.array(data["stations"]), np.array(data["arms"])
+    positions_m = next(frame["positions"] for frame in reversed(data["frames"]) if frame["positions"] is not None)
+    users_m, standing = np.array(positions_m).reshape(-1, 2), np.array(last["standing"])
+    serving_m = (stations_m + arms_m)[last["station"]]
+    for at, shift_m in last["copies"].items():
+        serving_m[int(at)] += shift_m
     with drawing(stem, 7, 6) as figure:
         axes = figure.subplots()
-        links = np.stack((users_m[on], stations_m[station[on]]), axis=1)
-        axes.add_collection(LineCollection(list(links), colors="#BBBBBB", linewidths=0.5, zorder=1))
-        for at, (colour, marker) in enumerate(_LOOKS):
-            x_m, y_m = users_m[on & (standing == at)].T
-            axes.scatter(x_m, y_m, size, colour, marker=marker, label=f"{STANDINGS[at]} target")
+        links = LineCollection(list(np.stack((users_m, serving_m), axis=1)), colors="#BBBBBB", lw=0.5, zorder=1)
+        axes.add_collection(links, autolim=False)
+        for at, look in enumerate(data["looks"]):
+            (x_m, y_m), size = users_m[standing == at].T, 30 if len(users_m) <= 200 else 7
+            axes.scatter(x_m, y_m, size, look["colour"], marker=look["marker"], label=look["label"])
         axes.scatter(stations_m[:, 0], stations_m[:, 1], 60, "black", marker="^", label="station")
+        if data["hasSectors"]:
+            arms = np.stack((stations_m, stations_m + arms_m), axis=1)
+            axes.add_collection(LineCollection(list(arms), colors="black", linewidths=1.2, label="sector"))
         if len(stations_m) <= _MOST_LABELS:
-            for name, position_m in zip(data["stationNames"], stations_m, strict=True):
+            for name, position_m in zip(data["stationNames"], stations_m + arms_m, strict=True):
                 axes.annotate(literal(name), position_m, (5, 5), textcoords="offset points")
         axes.set(xlabel="x (m)", ylabel="y (m)")
         axes.set_aspect("equal", adjustable="datalim")
-        legend_above(figure, axes)
+        legend_above(figure, axes, 6)

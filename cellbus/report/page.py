@@ -2,6 +2,7 @@
 
 import shlex
 from base64 import b64encode
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from cellbus import words
 from cellbus.records.files import write_atomically
 from cellbus.records.reader import read_record
+from cellbus.records.results import Result
 from cellbus.records.writer import REPORT_FILE
-from cellbus.report import charts
+from cellbus.report.charts.handovers import draw_handovers
+from cellbus.report.charts.logs import draw_logs
+from cellbus.report.charts.messages import draw_messages
+from cellbus.report.charts.sequence import draw_sequence
+from cellbus.report.charts.service import draw_outage, draw_sinr
+from cellbus.report.charts.users import draw_distance, draw_users
 from cellbus.report.history import read_history
 from cellbus.report.network_map import draw_map, map_data
 from topologies.format.problems import show
@@ -24,14 +31,18 @@ _MOST_LISTED = 30
 
 
 def write_report(folder: Path) -> Path:
-    result, images, network = read_record(folder), {}, None
+    result, images, network, history = read_record(folder), {}, None, None
     if result.iterations:
         history = read_history(result, folder)
         for name, draw, has_data in (
-            ("users", charts.draw_users, True),
-            ("distance", charts.draw_distance, np.isfinite(history.errors).any()),
-            ("messages", charts.draw_messages, True),
-            ("sequence", charts.draw_sequence, bool(history.journal)),
+            ("outage", draw_outage, np.isfinite(history.outage).any()),
+            ("sinr", draw_sinr, bool(history.sinr_tally.absolute)),
+            ("users", draw_users, True),
+            ("handovers", draw_handovers, history.handovers.any()),
+            ("distance", draw_distance, np.isfinite(history.errors).any() and not result.cannot_converge),
+            ("logs", draw_logs, bool(history.logs)),
+            ("messages", draw_messages, True),
+            ("sequence", draw_sequence, bool(history.journal)),
         ):
             if has_data:
                 draw(result, history, folder / name)
@@ -43,13 +54,24 @@ def write_report(folder: Path) -> Path:
     page = environment.get_template("report.html.jinja").render(
         result=result,
         words=words,
+        history=history,
         images=images,
+        kinds=_kinds(result),
         network=network,
         settings=_settings(result.topology),
         command=shlex.join(["cellbus", "run", str(folder / TOPOLOGY_FILE)]),
     )
     write_atomically(folder / REPORT_FILE, page)
     return folder / REPORT_FILE
+
+
+def _kinds(result: Result) -> words.Table | None:
+    sent = Counter(result.data["messages"]["signalling"].get("sent_by_kind"))
+    rows = [
+        [kind, f"{it:,}", words.number(it / max(result.iterations, 1))] for kind, it in sent.most_common(_MOST_LISTED)
+    ]
+    more = f"The commonest of {len(sent):,} kinds; result.json has all." if len(sent) > len(rows) else ""
+    return words.Table(["kind of signalling", "sent", "per iteration"], rows, caption=more) if rows else None
 
 
 def _settings(topology: Topology) -> words.Table:

@@ -1,0 +1,47 @@
+"""What the figures over time share."""
+
+import warnings
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from cellbus.records.results import Result
+from cellbus.report.figures import COLOURS, literal, series_style
+from topologies.arrays import Floats, Ints
+
+MOST_LINES = 7
+_MOST_MARKS = 60
+
+
+def lines_or_bands(axes: Axes, iterations: Ints, values: Floats, names: list[str], noun: str = "users") -> None:
+    """`values` has a column for each name."""
+    if len(names) <= MOST_LINES:
+        for number, name in enumerate(names):
+            axes.plot(iterations, values[:, number], label=literal(name), **series_style(number, False))
+        return
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # iterations with nobody on the air
+        least, low, median, high, most = np.nanquantile(values, (0, 0.1, 0.5, 0.9, 1), axis=1)
+    axes.fill_between(iterations, least, most, color=COLOURS[0], alpha=0.13, linewidth=0, label=f"all {noun}")
+    axes.fill_between(iterations, low, high, color=COLOURS[0], alpha=0.3, linewidth=0, label="middle 80%")
+    axes.plot(iterations, median, color=COLOURS[0], label="median")
+
+
+def mark_schedule(axes: Axes, result: Result) -> None:
+    topology, end = result.topology, result.iterations + 0.5
+    kinds: list[str] = []
+    for fault in [fault for fault in topology.faults if fault.start < end][:_MOST_MARKS]:
+        label = None if fault.kind in kinds else f"{fault.kind} fault"
+        kinds += [fault.kind] if label else []
+        # Each kind has a strip of its own at the top, so that overlapping windows stay apart.
+        strip, colour = kinds.index(fault.kind), COLOURS[(4 + 6 * kinds.index(fault.kind)) % len(COLOURS)]
+        window = max(fault.start, 1) - 0.5, min((fault.stop or np.inf) - 0.5, end)
+        axes.axvspan(*window, 0.975 - 0.03 * strip, 1 - 0.03 * strip, color=colour, linewidth=0, label=label)
+        if window != (0.5, end):
+            axes.axvspan(*window, color=colour, alpha=0.06, linewidth=0)
+    for number, at in enumerate(sorted({event.at for event in topology.events if event.at < end})[:_MOST_MARKS]):
+        axes.axvline(at, color="#555555", linestyle=":", linewidth=1, label=None if number else "event")
+    axes.margins(y=0.05 + 0.04 * len(kinds))
+    axes.set_xlim(0.5, end)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
