@@ -41,14 +41,16 @@ def draw_sequence(result: Result, history: History, stem: Path) -> None:
 
 
 def choose_lanes(topology: Topology, journal: list[Row]) -> list[str]:
-    """The first agents that talk, and as many more as it takes to show every kind of message."""
+    """The first stations that talk, their first users, and as many more as it takes to show every kind."""
     order = {name: at for at, name in enumerate(["controller", *topology.station_names, *topology.user_names])}
     links: dict[str, set[tuple[str, str]]] = defaultdict(set)
     for row in journal:
         links[row["kind"]].add(_ends(row))
     talking = sorted({end for pairs in links.values() for pair in pairs for end in pair}, key=order.__getitem__)
     network = [name for name in talking if name not in topology.user_index]
-    lanes = {*network[:2], *talking[len(network) :][: 4 if "controller" in network else 3]}
+    lanes = set(network[:2])
+    peers = {end for pairs in links.values() for pair in pairs if lanes.intersection(pair) for end in pair}
+    lanes.update([user for user in talking[len(network) :] if user in peers][: 4 if "controller" in lanes else 3])
     for pairs in links.values():
         pair = min(pairs, key=lambda ends: (len(set(ends) - lanes), [order[end] for end in ends]))
         if len(lanes.union(pair)) <= _MOST_LANES:

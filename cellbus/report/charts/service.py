@@ -26,7 +26,7 @@ def draw_outage(result: Result, history: History, stem: Path) -> None:
         axes.stairs(100 * history.outage, edges, fill=True, color=COLOURS[1], linewidth=0, label="in outage")
         if result.service and (mean := result.service["outage"]) is not None:
             label = f"mean{' after the warm-up' if warmup else ''}: {percent(mean)}"
-            axes.hlines(100 * mean, warmup + 0.5, edges[-1], "black", "--", label, linewidth=1)
+            axes.hlines(100 * mean, warmup + 0.5, edges[-1], "black", "--", label=label, linewidth=1)
         if warmup:
             axes.axvspan(0.5, warmup + 0.5, color="#888888", alpha=0.18, linewidth=0, label="warm-up")
         mark_schedule(axes, result)

@@ -19,8 +19,11 @@ const states = [0, slider.max].map((value) => {
   slider.dispatchEvent(new Event("input"));
   return [document.getElementById("moment").textContent, canvas.toDataURL()];
 });
-addEventListener("load", () => { document.title = [states[0][0], states[1][0], states[0][1] !== states[1][1],
-  [...document.images].filter((image) => image.naturalWidth).length, document.images.length].join("|"); });
+slider.value = slider.max - 3;
+document.getElementById("play").click();
+setTimeout(() => { document.title = [states[0][0], states[1][0], states[0][1] !== states[1][1],
+  [...document.images].filter((image) => image.naturalWidth).length, document.images.length,
+  slider.value === slider.max && document.getElementById("play").textContent].join("|"); }, 3000);
 </script>"""
 
 
@@ -30,7 +33,7 @@ def in_chromium(page):
         pytest.skip("needs chromium on PATH")
     Path("probe.html").write_text(Path(page).read_text("utf-8").replace("</body>", PROBE + "</body>"), "utf-8")
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
-    flags += " disable-sync dump-dom" + (" no-sandbox" if os.geteuid() == 0 else "")
+    flags += " disable-sync dump-dom virtual-time-budget=5000" + (" no-sandbox" if os.geteuid() == 0 else "")
     command = [browser, *(f"--{flag}" for flag in flags.split()), "--host-resolver-rules=MAP * ~NOTFOUND"]
     command += [f"--user-data-dir={Path('profile').absolute()}", Path("probe.html").absolute().as_uri()]
     dom = subprocess.run(command, capture_output=True, text=True, timeout=90, check=True).stdout
@@ -47,13 +50,14 @@ def test_the_page_works_offline_and_names_stay_text():
     assert "'@東京" in cells
     assert not any(cell.startswith(tuple("=+-@")) for cell in cells)
     assert not re.search(r'(src|href)="(?!data:)', Path("out/report.html").read_text("utf-8"))
-    for figure in ("users", "distance", "messages", "sequence", "map"):
+    for figure in ("users", "distance", "messages", "sequence", "map", "outage", "sinr", "handovers"):
         assert Path(f"out/{figure}.png").exists()
         assert Path(f"out/{figure}.pdf").exists()
 
-    (first, last, redrawn, loaded, images), text = in_chromium("out/report.html")
+    (first, last, redrawn, loaded, images, after_play), text = in_chromium("out/report.html")
     assert first.startswith("Iteration 1:")
-    assert (last, redrawn, loaded, images) == ("Iteration 60: 0 of 5 users below target", "true", "4", "4")
+    assert (last, redrawn, loaded, images) == ("Iteration 60: 0 of 5 users below target", "true", "7", "7")
+    assert after_play == "Play"
     assert all(name in text for name in NAMES)
     assert "cellbus run out/topology.toml" in text
 
