@@ -1,7 +1,8 @@
 """The controller of `central` mode: it plays the whole game on the users' reports."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from math import fsum, isclose
 from operator import mul
 
@@ -9,9 +10,9 @@ from agents.admission import AdmissionRule, worst_of
 from agents.messages import NOBODY, Ack, Allocation, Census, Done, Message, Outgoing, Report, Tick
 from agents.policies.base import View
 from agents.policies.player import Player
+from agents.policies.search import SOLVED, Search, distance
 from agents.process.agent import Agent
 
-_SOLVED = 1e-12
 _LINKS_PER_TICK = 2_000_000  # bounds one tick's work; an unfinished solution continues in the next
 _SWEEPS_PER_TICK = (5, 500)
 
@@ -41,6 +42,8 @@ class Controller(Agent):
         self._on_air: Sequence[int] = ()
         self._level = 0
         self._solved = True
+        self._search: Search | None = None
+        """One that is under way on the reports as they stand."""
 
     def handle(self, message: Message) -> Sequence[Outgoing]:
         match message:
@@ -49,7 +52,7 @@ class Controller(Agent):
             case Report():
                 self._note_report(message)
             case Census() if message.users != self._on_air:
-                self._on_air, self._solved = message.users, False
+                self._on_air, self._solved, self._search = message.users, False, None
             case Ack() if (
                 known := self._known.get(message.user)
             ) and message.allocation_iteration >= known.unacknowledged:
@@ -63,7 +66,8 @@ class Controller(Agent):
         )
         known.asked |= report.iteration >= known.report_iteration
         if report.iteration > known.report_iteration:
-            known.gains, known.report_iteration, self._solved = gains, report.iteration, False
+            known.gains, known.report_iteration = gains, report.iteration
+            self._solved, self._search = False, None
             strongest = sorted(
                 (station for station, gain in enumerate(gains) if gain), key=lambda station: -gains[station]
             )
@@ -84,8 +88,10 @@ class Controller(Agent):
         fewest, most = _SWEEPS_PER_TICK
         for _ in range(max(fewest, min(most, _LINKS_PER_TICK // max(links, 1)))):
             playing = {user: known for user, known in users.items() if known.power_w}
-            if self._sweep(list(playing.values())):
+            self._search = self._search or Search(partial(_levels, playing.values()))
+            if not self._search.ends_with(self._sweep(playing.values())):
                 continue
+            self._search = None
             worst = worst_of(playing, (known.sinr_ratio for known in playing.values()))
             step = self._rule.next_step(self._level, worst) if len(users) == len(self._on_air) else None
             if step is None:
@@ -95,12 +101,11 @@ class Controller(Agent):
             if removed != NOBODY:
                 users[removed].power_w = 0.0
 
-    def _sweep(self, users: list[_KnownUser]) -> bool:
-        """Let every user make one move. Return whether any moved."""
-        powers_w = [known.power_w for known in users]
+    def _sweep(self, users: Collection[_KnownUser]) -> float:
+        """Let every user make one move. Return the largest, relative."""
+        before, powers_w = _levels(users), [known.power_w for known in users]
         columns = zip(*(known.gains for known in users), strict=True)
         sums_w = [fsum(map(mul, column, powers_w)) for column in columns]
-        moved = False
         for known in users:
             player, gains, own = known.player, known.gains, known.player.settings
             effective_w = {
@@ -111,11 +116,10 @@ class Controller(Agent):
             price = player.price(self._level * self._rule.price_step, len(users), gains[station])
             view = View(effective_w[station], gains[station], price, known.power_w, known.rate_bps, self.iteration)
             power_w, rate_bps = player.move(view)
-            moved |= not _same((power_w, rate_bps), (known.power_w, known.rate_bps))
             known.power_w, known.rate_bps = power_w, rate_bps
             sinr = own.bandwidth_hz * power_w / (rate_bps * effective_w[station])
             known.sinr_ratio = sinr / player.policy.target_sinr
-        return moved
+        return distance(_levels(users), before)
 
     def _allocate(self, user: int, known: _KnownUser) -> list[Outgoing]:
         allocation = (known.power_w, known.rate_bps, known.station)
@@ -130,5 +134,9 @@ class Controller(Agent):
         return [Outgoing(message, user, known.candidates[0])]
 
 
+def _levels(users: Collection[_KnownUser]) -> list[float]:
+    return [known.power_w for known in users] + [known.rate_bps for known in users]
+
+
 def _same(these: Sequence[float], those: Sequence[float]) -> bool:
-    return all(isclose(this, that, rel_tol=_SOLVED) for this, that in zip(these, those, strict=True))
+    return all(isclose(this, that, rel_tol=SOLVED) for this, that in zip(these, those, strict=True))

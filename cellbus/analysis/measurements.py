@@ -104,12 +104,17 @@ class Measurements:
             return []
         state, topology = self.last.state, self._topology
         on, running = state.on_air.power_w > 0, state.running[: self._timeline.users]
+        central = self._timeline.controller is not None
         warnings = [
             f"At the end, {np.count_nonzero(who)} of {np.count_nonzero(on)} users {what}."
             for who, what in (
                 (
-                    self._hearing.deaf(state) & (self._timeline.controller is None),
+                    self._hearing.deaf(state) & (not central),
                     "hear no station" + ("" if self._players.protocols else ", and only hold their power and rate"),
+                ),
+                (
+                    on & running & ~self._has_chosen & central,
+                    "have had no allocation: their messages were lost, or the controller has found no equilibrium",
                 ),
                 (on & ~running, "are paused; the status and equilibrium_error then need not agree"),
                 (on & (self.last.sinr == 0), "are on a dead station; the total rate leaves them out"),

@@ -2,18 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import inf, isfinite
+from math import isfinite
 
 import numpy as np
 
 from agents.admission import NOBODY
 from agents.own_code import PolicyError
+from agents.policies.search import SOLVED, Search
 from broker.air.medium import Reception, Transmitters
 from broker.errors import RunError
 from broker.timeline import Timeline
 from broker.transport.watchdog import guarded
 from cellbus.analysis.players import Players
-from cellbus.records.results import RECORD_FORMAT, SOLVED, RunFailedError, Solution, solution_from, user_entries
+from cellbus.records.results import RECORD_FORMAT, RunFailedError, Solution, solution_from, user_entries
 from topologies.arrays import Floats, Mask
 from topologies.format.own_code import files_in_place
 from topologies.format.problems import BadInputError
@@ -23,8 +24,6 @@ _ENOUGH_TO_ADMIT = 1e-7
 # The priced game needs about 45 sweeps. TPC near its limit needs thousands, and some policies never end.
 _SWEEPS = (200, 50_000)
 _MOVES_PER_SOLVE = 3_000_000
-# A policy that calls an optimiser never gets below that optimiser's precision.
-_LOUDEST_NOISE, _NOISE_SWEEPS = 1e-3, 20
 
 
 @dataclass(frozen=True)
@@ -119,20 +118,12 @@ class Solver:
         users = np.flatnonzero(on)
         if self._players.unpredictable or not (users.size and self._stations.any()):
             return not users.size
-        earlier_move = inf
-        for _ in range(int(np.clip(_MOVES_PER_SOLVE // len(users), *_SWEEPS)) // _NOISE_SWEEPS):
-            start, largest_move = self._on_air.copy(), 0.0
-            for _ in range(_NOISE_SWEEPS):
-                self._residual = self._sweep(on)
-                if self._residual <= tolerance:
-                    return True
-                largest_move = max(largest_move, self._residual)
-            self._residual = largest_move
-            # Noise is small, gets no smaller, and leads nowhere.
-            if earlier_move <= largest_move <= _LOUDEST_NOISE and self._on_air.distance(start, on) <= 2 * largest_move:
-                return True
-            earlier_move = largest_move
-        return False
+        on_air = self._on_air
+        search = Search(lambda: on_air.power_w[on].tolist() + on_air.rate_bps[on].tolist(), tolerance)
+        sweeps = int(np.clip(_MOVES_PER_SOLVE // len(users), *_SWEEPS))
+        found = any(search.ends_with(self._sweep(on)) for _ in range(sweeps))
+        self._residual = search.residual
+        return found
 
     def _sweep(self, on: Mask) -> float:
         """Let every user move once, and return the largest relative move."""

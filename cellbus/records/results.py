@@ -14,8 +14,6 @@ from topologies.arrays import Floats, Mask
 from topologies.topology import Topology
 
 RECORD_FORMAT = 1
-SOLVED = 1e-12
-"""`solve` ends once no relative move is larger."""
 _NUMBERS = ("power_w", "rate_bps", "sinr", "target_sinr", "price")
 
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cellbus.records.results import SOLVED, Result, Solution, figures_of_merit
+from agents.policies.search import SOLVED
+from cellbus.records.results import Result, Solution, figures_of_merit
 from cellbus.words.phrases import count, number, percent, standings
 from topologies.topology import Topology
 

@@ -117,6 +117,18 @@ def test_an_optimisers_noise_is_accepted_and_named(noise, kind):
     assert "noise allows" in cli("solve", write(tables)).stdout
 
 
+def test_the_controller_accepts_an_optimisers_noise_too():
+    tables = own("factor = 1 + 1e-8 * math.sin(1e18 * needed_w(view))", signalling={"mode": "central"})
+    result = run(tables | {"run": {"max_iterations": 5}}, record=False)
+    assert (result.status, result.iterations, result.data["warnings"]) == ("converged", 2, [])
+    assert result.sinr == pytest.approx(20, rel=1e-7)
+
+
+def test_a_controller_that_finds_no_equilibrium_is_named():
+    tables = own("factor = 1 + random.random()", signalling={"mode": "central"}, run={"iterations": 3})
+    assert "3 of 3 users have had no allocation" in run(tables, record=False).data["warnings"][0]
+
+
 @pytest.mark.parametrize(
     "factor", ["1.1 if view.power_w < needed_w(view) else 0.9", "view.power_w * (1 + 2**-17) / needed_w(view)"]
 )
@@ -149,6 +161,8 @@ def test_an_oscillation_points_to_its_cure():
     short = MEMORY | {"run.max_iterations": 150}
     quantised = cellbus.run("new.toml", set=short | {"signalling.quantise_db": 0.5}, record=False)
     assert 'own_signal = "interval"' in reason(quantised, "oscillating")
+    cure = {"signalling.quantise_db": 0.5, "game.own_signal": "interval"}
+    assert cellbus.run("new.toml", set=short | cure, record=False).status == "settled"
     late = cellbus.run("late-broadcast", set=short | {"game.own_signal": "current"}, record=False)
     assert 'own_signal = "matched"' in reason(late, "oscillating")
 
