@@ -1,5 +1,6 @@
 """Says where own code failed."""
 
+import re
 import traceback
 from collections.abc import Callable
 from itertools import dropwhile
@@ -27,6 +28,13 @@ def enclosing_call(frame: FrameType | None) -> FrameType | None:
     while frame is not None and frame.f_code not in _ENTRIES:
         frame = frame.f_back
     return frame
+
+
+def own_part(stack: str) -> str:
+    """Cut a stack, as `faulthandler` prints it, where cellbus calls own code."""
+    entries = (rf'  File "{re.escape(it.co_filename)}", line \d+ in {it.co_name}$' for it in _ENTRIES)
+    inner = re.split("|".join(entries), stack, maxsplit=1, flags=re.MULTILINE)[0]
+    return inner.rstrip() if '  File "' in inner else stack
 
 
 def describe(error: BaseException, code: Code, *, with_traceback: bool = True) -> str:

@@ -1,8 +1,9 @@
 """What a protocol is written on: a user class with memory, a station class, and messages of their own."""
 
 from random import Random
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
+from agents.own_code import PolicyError
 from agents.settings import Settings
 
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ class Role:
     rng: Random
     """Seeded by the run, the name and the number of restarts."""
     _cellbus_port: "Port"
+    _read_only: ClassVar[tuple[str, ...]] = ("name", "iteration")
 
     def start(self) -> None:
         """Called once, just before the first step. A crash loses all state, so it is called again after one."""
@@ -44,6 +46,14 @@ class Role:
         """Put numbers into the run's record. That is no signalling."""
         self._cellbus_port.log(values)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self._read_only:  # it would be overwritten, or the record would tell another story than the code
+            fix = "set game.target_sinr, or keep" if name == "target_sinr" else "keep"
+            raise PolicyError(f"{name} is set by cellbus; {fix} your own value under another name")
+        if name == "step" and not callable(value):
+            raise PolicyError("step is the method that cellbus calls; keep your own value under another name")
+        object.__setattr__(self, name, value)
+
 
 class Station(Role):
     """Runs in every station's process, and steps before the users do."""
@@ -53,6 +63,7 @@ class Station(Role):
     served: dict[str, ServedUser]
     stations: list[str]
     """The others' names."""
+    _read_only = (*Role._read_only, "sum_w", "served", "stations")
 
     def send(self, name: str, kind: str, data: Any = None) -> None:
         """A user has it in this iteration, and a station in the next."""
@@ -80,6 +91,7 @@ class User(Role):
     rate_bps: float
     """Both are clipped to their limits after each step."""
     station: str
+    _read_only = (*Role._read_only, "settings", "target_sinr", "gains", "effective_interference_w")
 
     def send(self, station: str, kind: str, data: Any = None) -> None:
         """The station has it in the next iteration."""
@@ -88,4 +100,4 @@ class User(Role):
     def __setattr__(self, name: str, value: Any) -> None:
         if name in ("power_w", "rate_bps", "station"):  # checked here, so that a mistake is reported with its line
             value = self._cellbus_port.checked(name, value)
-        object.__setattr__(self, name, value)
+        super().__setattr__(name, value)

@@ -16,6 +16,7 @@ from pathlib import Path
 import msgpack
 
 import agents
+from agents.own_code.errors import own_part
 from agents.own_code.reads import note_read
 from agents.process.nursery import READS_FILE, STACKS_FILE, error_file
 from agents.process.warm import PID_BYTES
@@ -75,7 +76,7 @@ class Supervisor:
                 size = _size(stacks)
                 time.sleep(0.05)
         with suppress(OSError):
-            return (error if error.exists() else stacks).read_text("utf-8", "replace").rstrip()
+            return own_part((error if error.exists() else stacks).read_text("utf-8", "replace").rstrip())
         return ""
 
     def close(self) -> None:

@@ -6,6 +6,7 @@ import traceback
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextvars import copy_context
+from itertools import takewhile
 from types import FrameType
 from typing import TypeVar
 
@@ -41,10 +42,16 @@ def guarded(topology: Topology, work: Callable[[], Answer], at_work: Callable[[]
         if innermost and stuck_s >= topology.run.answer_timeout_s:
             raise RunError(
                 f"{_whose(topology, at_work())} has not returned for {topology.run.answer_timeout_s:g} s "
-                f"(run.answer_timeout_s). It is at:\n{traceback.format_stack(innermost, limit=1)[0].rstrip()}"
+                f"(run.answer_timeout_s). It is at:\n{_stack_within(call, innermost)}"
             )
     worker.join()
     return outcome.result()
+
+
+def _stack_within(call: FrameType | None, innermost: FrameType) -> str:
+    """The innermost frame alone may be a library's."""
+    depth = len(list(takewhile(lambda at: at[0] is not call, traceback.walk_stack(innermost))))
+    return "".join(traceback.format_stack(innermost, limit=max(depth, 1))).rstrip()
 
 
 def _whose(topology: Topology, agent: int | None) -> str:

@@ -231,6 +231,10 @@ MISTAKES = [
     ("user", "self.power_w = math.nan", "power_w cannot be nan"),
     ("user", "self.rate_bps = None", "rate_bps cannot be None"),
     ("user", "self.station = 0", "station cannot be 0"),
+    ("user", "self.target_sinr = 5", "target_sinr is set by cellbus; set game.target_sinr"),
+    ("station", "self.served = set()", "served is set by cellbus; keep your own value under another name"),
+    ("user", "self.step = 0.5", "step is the method that cellbus calls"),
+    ("user", "self.sinr", "no attribute 'sinr'; a User has station_class, uses_sum, settings, target_sinr, gains"),
     ("user", "1 / 0", "ZeroDivisionError"),
     ("station", "raise SystemExit", "SystemExit"),
 ]
@@ -258,17 +262,24 @@ def test_a_mistake_fails_the_run_with_the_agent_the_file_and_the_line(role, stat
 def test_a_station_that_hangs_is_named_with_its_line(transport):
     text = failure("station", "__import__('threading').Event().wait(30)", transport, answer_timeout_s=1.5)
     assert "bs1" in text
-    assert 'mine.py", line 4' in text or transport == "memory"
+    assert 'mine.py", line 4' in text
+    assert "guest.py" not in text
 
 
 def test_a_step_that_answers_as_a_policy_does_is_refused():
     assert "mine.py, line 7: step returned a tuple" in failure("user", "return 0.1, 9600", "memory")
+    assert "mine.py, line 7: step returned a float" in failure("user", "return 0.1", "memory")
 
 
 @pytest.mark.parametrize(
     ("body", "reason"),
     [
         ("def steps(self, inbox): pass", "Guest must define step(self, inbox)"),
+        ("def step(self): pass", "mine.py, line 3: cellbus calls step(self, inbox); give it those arguments"),
+        ("step = print\n    def __init__(self, settings): pass", "mine.py, line 4: cellbus calls __init__(self);"),
+        ("step = print\n    def start(self): yield", "mine.py, line 4: start would never run"),
+        ("async def step(self, inbox): pass", "mine.py, line 3: step would never run"),
+        ("step = 0.5", "Guest.step = 0.5 hides the method step(self, inbox)"),
         ("step = print; power_w = 1", "defines power_w, which cellbus sets; set it in start()"),
         ("step = print; station_class = dict", "name a class derived from cellbus.Station"),
     ],

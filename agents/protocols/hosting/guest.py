@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 from random import Random
-from types import CoroutineType, GeneratorType
 from typing import Generic, TypeVar
 
 from agents.messages import Own
 from agents.own_code import Code, PolicyError, calls_own_code, describe
 from agents.protocols.hosting.port import Port
-from agents.protocols.interface import Role
+from agents.protocols.interface import Role, Station, User
 
 Instance = TypeVar("Instance", bound=Role)
 
@@ -23,8 +22,7 @@ class Guest(Generic[Instance]):
             self.tell({"_cellbus_port": port, "rng": Random(seed), "iteration": 0, **known})
             cls.__init__(self.instance)
         except (Exception, SystemExit) as error:
-            hint = "; __init__ takes no arguments, and start() can do its work" if _is_bad_call(error) else ""
-            raise PolicyError(describe(error, code) + hint) from None
+            raise PolicyError(describe(error, code)) from None
 
     def tell(self, values: Mapping[str, object]) -> None:
         vars(self.instance).update(values)
@@ -37,14 +35,18 @@ class Guest(Generic[Instance]):
                 self.instance.start()
             answer = self.instance.step(self._port.inbox(arrived))
         except (Exception, SystemExit) as error:
-            raise PolicyError(describe(error, self._code)) from None
-        if answer is not None and isinstance(answer, tuple | GeneratorType | CoroutineType):
+            summary, newline, rest = describe(error, self._code).partition("\n")
+            raise PolicyError(summary + self._hint(error) + newline + rest) from None
+        if answer is not None and not isinstance(answer, bool):
             code = type(self.instance).step.__code__
             raise PolicyError(
                 f"{code.co_filename}, line {code.co_firstlineno}: step returned a {type(answer).__name__}, which "
                 "nothing reads; write a plain method that sets power_w, rate_bps and station, or sends"
             )
 
-
-def _is_bad_call(error: BaseException) -> bool:
-    return isinstance(error, TypeError) and "__init__()" in str(error)
+    def _hint(self, error: BaseException) -> str:
+        if not (isinstance(error, AttributeError) and error.obj is self.instance):
+            return ""
+        base = next(cls for cls in type(self.instance).__mro__ if cls in (User, Station))
+        names = (name for cls in (base, Role) for name in (*cls.__annotations__, *vars(cls)) if name[0] != "_")
+        return f"; a {base.__name__} has {', '.join(dict.fromkeys(names))}, and what its start() sets"

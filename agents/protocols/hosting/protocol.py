@@ -1,12 +1,17 @@
 """A user class and its station class, checked and given their parameters."""
 
+from types import FunctionType
+
 from agents.own_code import Code, PolicyError, load_class, parameters, with_params
 from agents.protocols import PROTOCOLS
 from agents.protocols.interface import Role, Station, User
 
 _SET_BY_CELLBUS: dict[type, set[str]] = {
-    base: {*Role.__annotations__, *base.__annotations__} - {"station_class", "uses_sum"} for base in (User, Station)
+    base: {*Role.__annotations__, *base.__annotations__} - {"station_class", "uses_sum", "_read_only"}
+    for base in (User, Station)
 }
+_METHODS = {"__init__": ("self",), "start": ("self",), "step": ("self", "inbox")}
+_CO_VARARGS, _CO_SUSPENDS = 0x4, 0x20 | 0x80 | 0x200  # as in `inspect`, which is slow to import
 
 
 def class_named(code: Code) -> type:
@@ -43,8 +48,25 @@ class Protocol:
         place = f"{self.code.policy}: {cls.__name__}"
         if cls.step is Role.step:
             raise PolicyError(f"{place} must define step(self, inbox)")
+        for name, arguments in _METHODS.items():
+            _check_method(place, getattr(cls, name), name, arguments)
         for name in sorted(_SET_BY_CELLBUS[base]):
             if hasattr(cls, name):
                 fix = {"target_sinr": "set game.target_sinr", "power_w": "set it in start(), or game.start_power_w"}
                 other = "set it in start()" if name in ("rate_bps", "station") else "choose another name"
                 raise PolicyError(f"{place} defines {name}, which cellbus sets; {fix.get(name, other)}")
+
+
+def _check_method(place: str, method: object, name: str, arguments: tuple[str, ...]) -> None:
+    """A call that cannot begin has no line of own code in its traceback."""
+    wanted = f"{name}({', '.join(arguments)})"
+    if not callable(method):
+        raise PolicyError(f"{place}.{name} = {method!r} hides the method {wanted}; choose another name")
+    if isinstance(method, FunctionType):
+        code = method.__code__
+        place = f"{code.co_filename}, line {code.co_firstlineno}"
+        too_few = code.co_argcount < len(arguments) and not code.co_flags & _CO_VARARGS
+        if too_few or code.co_argcount - len(method.__defaults__ or ()) > len(arguments):
+            raise PolicyError(f"{place}: cellbus calls {wanted}; give it those arguments")
+        if code.co_flags & _CO_SUSPENDS:
+            raise PolicyError(f"{place}: {name} would never run; write a plain method, without async or yield")
