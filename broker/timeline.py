@@ -34,7 +34,7 @@ class Timeline:
         self.hears = np.ones((self.users, self.stations), bool)
 
         self._faults = [
-            (fault, fault.place(topology, number))
+            (fault, fault.place(topology, self.channel, number))
             for number, fault in enumerate(topology.faults)
             if isinstance(fault, Fault)
         ]

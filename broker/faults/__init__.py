@@ -10,7 +10,9 @@ from broker.faults.duplicate import Duplicate
 from broker.faults.loss import Loss
 from broker.faults.partition import Partition
 from broker.faults.pause import Pause
+from broker.faults.replay import Replay
 from broker.faults.slow import Slow
+from broker.faults.weak_signal import WeakSignal
 
 FAULTS: dict[str, type[Fault]] = {
     "loss": Loss,
@@ -19,6 +21,8 @@ FAULTS: dict[str, type[Fault]] = {
     "corrupt": Corrupt,
     "partition": Partition,
     "bandwidth": Bandwidth,
+    "weak_signal": WeakSignal,
+    "replay": Replay,
     "crash": Crash,
     "pause": Pause,
     "slow": Slow,

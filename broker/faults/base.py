@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from topologies import draws
 from topologies.arrays import Floats, Ints, Keys, Mask
+from topologies.radio.channel import Channel
 from topologies.schema import FaultSpec
 from topologies.topology import Topology
 
@@ -42,6 +43,7 @@ class Site:
     """One fault's place in one run."""
 
     topology: Topology
+    channel: Channel
     agents: Mask
     """Whom it is aimed at: the users, then the stations."""
     names_users: bool
@@ -74,7 +76,7 @@ class Site:
 
 
 class Fault(FaultSpec):
-    def place(self, topology: Topology, number: int) -> Site:
+    def place(self, topology: Topology, channel: Channel, number: int) -> Site:
         named = {*(self.stations or ()), *(self.users or ()), *(self.agents or ())}
         users, stations = (
             np.array([name in named for name in names]) for names in (topology.user_names, topology.station_names)
@@ -83,7 +85,7 @@ class Fault(FaultSpec):
         if not self.needs_names:
             users, stations = (mask if mask.any() else ~mask for mask in (users, stations))
         salt = draws.keys(topology.run.seed, "fault", number)
-        return Site(topology, np.concatenate((users, stations)), names_users, salt)
+        return Site(topology, channel, np.concatenate((users, stations)), names_users, salt)
 
 
 class LinkFault(Fault):
