@@ -1,0 +1,109 @@
+"""What a search returns, and the folder that keeps it."""
+
+import json
+import shlex
+import shutil
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from cellbus import __version__, words
+from cellbus.records.files import as_json, write_atomically
+from topologies.format.problems import BadInputError
+from topologies.format.resolved import TOPOLOGY_FILE, resolved_files
+from topologies.topology import Topology
+
+SUMMARY_FILE = "stress.json"
+_FOLDER = "violation-"
+_WINDOW_AND_AIM = ("kind", "start", "stop", "agents", "stations", "users")
+
+
+@dataclass(frozen=True)
+class Violation:
+    property: str
+    """`no_failure`, `same_users`, `same_equilibrium`, `same_service`, or the text of a demand."""
+    topology: Path
+    """A file that repeats it."""
+    faults: int
+    """How many are in that file."""
+    sentence: str
+    command: str
+    schedule: list[dict[str, Any]]
+    """The faults that the search added."""
+    alike: int
+    """How many schedules showed it."""
+    shrunk: bool
+    confirmed: bool | None
+    """Whether the file shows it on real processes. None until that was tried."""
+
+
+@dataclass(frozen=True)
+class Stress:
+    """A search for faults that break a protocol."""
+
+    name: str
+    folder: Path
+    seed: int
+    schedules: int
+    """How many ran."""
+    violations: list[Violation]
+    complete: bool
+    method: dict[str, Any] = field(repr=False)
+
+    @property
+    def data(self) -> dict[str, Any]:
+        """The document that `--json` prints."""
+        plain: dict[str, Any] = json.loads(json.dumps(asdict(self), default=str))
+        return {"cellbus": __version__, **plain}
+
+    def save(self) -> None:
+        write_atomically(self.folder / SUMMARY_FILE, as_json(self.data))
+
+
+class StressInterrupted(KeyboardInterrupt):
+    def __init__(self, result: Stress) -> None:
+        super().__init__(f"What was found in {words.count(result.schedules, 'schedule')} is kept in {result.folder}.")
+        self.result = result
+
+
+def clear(folder: Path) -> None:
+    """Remove an earlier search's files, and nothing else."""
+    earlier = [it for it in folder.glob(f"{_FOLDER}*") if it.name.removeprefix(_FOLDER).isdecimal()]
+    if earlier and not (folder / SUMMARY_FILE).exists():
+        raise BadInputError(f"{folder} holds no search, so its {earlier[0].name} is not replaced; choose another --out")
+    for path in earlier:
+        shutil.rmtree(path)
+
+
+def write_topology(folder: Path, number: int, topology: Topology, sentence: str) -> Path:
+    """Each violation has a folder, since a topology may need its policy, gains or trace beside it."""
+    place, files = folder / f"{_FOLDER}{number}", resolved_files(topology)
+    comment = "".join(letter if letter.isprintable() else " " for letter in sentence)
+    files[TOPOLOGY_FILE] = f"# {comment}\n".encode(errors="replace") + files[TOPOLOGY_FILE]
+    for name, content in files.items():
+        (place / name).parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(place / name, content)
+    return place / TOPOLOGY_FILE
+
+
+def command_for(path: Path) -> str:
+    return shlex.join(["cellbus", "run", f"./{path}" if str(path).startswith("-") else str(path)])
+
+
+def sentence_for(schedule: list[dict[str, Any]], what: str) -> str:
+    if not schedule:
+        return f"Even without faults, {what}."
+    return f"With {words.listed([_in_words(table) for table in schedule])}, {what}."
+
+
+def _in_words(table: dict[str, Any]) -> str:
+    keys = ", ".join(f"{key} = {_short(value)}" for key, value in table.items() if key not in _WINDOW_AND_AIM)
+    agents, stations, users = (words.listed(table[key]) if key in table else "" for key in _WINDOW_AND_AIM[3:])
+    aim = f" between {stations} and {users}" if stations and users else f" on {agents or stations or users or 'all'}"
+    first, last = table["start"], table["stop"] - 1
+    when = f"iteration {first:,}" if first == last else f"iterations {first:,} to {last:,}"
+    return f"{table['kind']}{f' ({keys})' if keys else ''}{aim} in {when}"
+
+
+def _short(value: float | list[float]) -> str:
+    return f"[{', '.join(map(_short, value))}]" if isinstance(value, list) else f"{value:g}"

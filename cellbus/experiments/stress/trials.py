@@ -1,0 +1,83 @@
+"""One run of a search, and the little that is kept of it. This is all that a worker does."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from broker.emulation import Emulation
+from cellbus.analysis.measurements import IterationRow
+from cellbus.analysis.observer import Observation
+from cellbus.experiments.metrics import metrics_of
+from cellbus.experiments.pool import Failure
+from cellbus.records.results import RunFailedError
+from cellbus.runner import Monitor, run_topology
+from topologies.arrays import Floats
+from topologies.topology import Topology
+
+WORST_SHORTFALL_DB = 60.0
+"""Also that of a user that is off the air or on a dead station."""
+
+
+class Trial(NamedTuple):
+    topology: Topology
+    window: int
+    """Service is averaged over this many iterations at the end of a run of fixed length."""
+
+
+class Ending(NamedTuple):
+    status: str
+    iterations: int
+    last_change: float
+    metrics: dict[str, float | None]
+    power_w: Floats
+    rate_bps: Floats
+    price: Floats
+    shortfall_db: Floats
+    """Each user's mean in the window: how far its SINR on the air was below its target."""
+    mean_rate_db: Floats
+    network_shortfall_db: Floats
+    """In each iteration, the mean over the users."""
+
+
+def perform(trial: Trial) -> Ending | Failure:
+    watch = _ServiceWatch(trial)
+    try:
+        result = run_topology(trial.topology, record=False, monitor=watch)
+    except RunFailedError as error:
+        lines = (line for line in str(error).splitlines() if not line.startswith(("  ", "Traceback")))
+        return Failure(re.sub(r" \(pid \d+\)", "", " ".join(dict.fromkeys(lines))) + _place_of_hang(str(error)))
+    return Ending(
+        result.status,
+        result.iterations,
+        watch.last_change,
+        metrics_of(result),
+        result.power_w,
+        result.rate_bps,
+        result.price,
+        watch.shortfall_db / trial.window,
+        10 * np.log10(np.maximum(watch.rate_bps / trial.window, 1e-30)),
+        np.array(watch.network_shortfall_db),
+    )
+
+
+def _place_of_hang(error: str) -> str:
+    place = re.search(r'It is at:\n\s*File "(.*)", line \d+, in (\S+)', error)
+    return f" {place[2]} in {place[1]}" if place else ""
+
+
+class _ServiceWatch(Monitor):
+    def __init__(self, trial: Trial) -> None:
+        self._before_window = trial.topology.last_iteration - trial.window
+        self.shortfall_db, self.rate_bps = np.zeros((2, len(trial.topology.user_names)))
+        self.network_shortfall_db: list[float] = []
+        self.last_change = 1.0
+
+    def iterated(self, seen: Observation, row: IterationRow, emulation: Emulation) -> None:
+        share = np.maximum(seen.state.sinr_on_air / emulation.target_sinr, 10 ** (-WORST_SHORTFALL_DB / 10))
+        shortfall_db = -10 * np.log10(np.minimum(share, 1))
+        self.network_shortfall_db.append(float(shortfall_db.sum()) / len(share))
+        self.last_change = emulation.timeline.last_change
+        if row.iteration > self._before_window:
+            self.shortfall_db += shortfall_db
+            self.rate_bps += seen.state.aired.rate_bps * (seen.state.aired.power_w > 0)
