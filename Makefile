@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
+SCHEDULES ?= 10000
+SEED ?= 0
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench docs clean
+.PHONY: demo test lint bench soak docs clean
 
 demo: $(VENV)/installed
 	@$(BIN)/cellbus run paper-two-cell
@@ -18,6 +20,9 @@ lint: $(VENV)/installed-dev
 
 bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks $(ONLY)
+
+soak: $(VENV)/installed-dev
+	$(BIN)/python -m benchmarks.soak --schedules $(SCHEDULES) --seed $(SEED)
 
 docs: $(VENV)/installed
 	$(BIN)/python -m cellbus.terminal.reference docs

@@ -9,7 +9,7 @@ try:
     import click
 
     import cellbus
-    from cellbus.terminal.commands import compare, files, run, sweep
+    from cellbus.terminal.commands import compare, files, run, stress, sweep
 except KeyboardInterrupt:  # these imports take a tenth of a second
     sys.exit(130)
 
@@ -24,6 +24,7 @@ COMMANDS = [
     files.schema,
     compare.compare,
     sweep.sweep,
+    stress.stress,
 ]
 
 
@@ -34,7 +35,7 @@ def cli() -> None:
 
     TOPOLOGY is a TOML file or the name of a ready-made one. Try: cellbus run paper-two-cell
 
-    Exit status: 0 done, 1 failure, 2 bad input, 3 not converged, 130 interrupted.
+    Exit status: 0 done, 1 failure, 2 bad input, 3 not converged or violated, 130 interrupted.
     """
 
 

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from agents.policies.base import Policy, View
     from agents.protocols.interface import Message, Station, User
-    from cellbus.api import build, gains, load, open_record, run, solve, sweep
+    from cellbus.api import build, gains, load, open_record, run, solve, stress, sweep
+    from cellbus.experiments.stress.findings import Stress, Violation
     from cellbus.experiments.sweeps.results import Sweep
     from cellbus.records.results import MessageCounts, Result, RunFailedError, Solution
     from cellbus.records.trace import Trace
@@ -28,17 +29,20 @@ __all__ = [
     "RunFailedError",
     "Solution",
     "Station",
+    "Stress",
     "Sweep",
     "Topology",
     "Trace",
     "User",
     "View",
+    "Violation",
     "build",
     "gains",
     "load",
     "open_record",
     "run",
     "solve",
+    "stress",
     "sweep",
 ]
 
@@ -46,7 +50,8 @@ __all__ = [
 _HOMES = {
     "agents.policies.base": ("Policy", "View"),
     "agents.protocols.interface": ("Message", "Station", "User"),
-    "cellbus.api": ("build", "gains", "load", "open_record", "run", "solve", "sweep"),
+    "cellbus.api": ("build", "gains", "load", "open_record", "run", "solve", "stress", "sweep"),
+    "cellbus.experiments.stress.findings": ("Stress", "Violation"),
     "cellbus.records.results": ("MessageCounts", "Result", "RunFailedError", "Solution"),
     "cellbus.experiments.sweeps.results": ("Sweep",),
     "cellbus.records.trace": ("Trace",),

@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from cellbus.analysis.solver import solve_topology
+from cellbus.experiments.stress.conduct import search
+from cellbus.experiments.stress.findings import Stress
 from cellbus.experiments.sweeps.conduct import conduct
 from cellbus.experiments.sweeps.own_metric import Measure
 from cellbus.experiments.sweeps.plan import Plan
@@ -81,6 +83,39 @@ def sweep(
         metrics=list(metric) if isinstance(metric, Iterable) and not isinstance(metric, str) else [metric],
         keep_records=keep_records,
         rerun_old=rerun_old,
+        note=logging.getLogger("cellbus").warning,
+    )
+
+
+def stress(
+    topology: Source,
+    *,
+    schedules: int = 200,
+    seed: int = 0,
+    kinds: str | Iterable[str] | None = None,
+    require: str | Iterable[str] = (),
+    recovery: int | None = None,
+    set: Overrides | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Stress:
+    """Search for the smallest passing faults that make the run fail, keep it from coming back, or break a demand.
+
+    `require` takes demands such as `"outage<0.05"`. Ctrl-C raises a `KeyboardInterrupt` whose `result` is kept.
+    """
+    return search(
+        topology_of(topology, set),
+        schedules=schedules,
+        seed=seed,
+        kinds=kinds,
+        require=require,
+        recovery=recovery,
+        out=out,
+        overwrite=overwrite,
+        jobs=jobs,
+        scheduler=scheduler,
         note=logging.getLogger("cellbus").warning,
     )
 

@@ -53,6 +53,8 @@ class Topology:
     """Users × stations × time, for a channel that is played back. `gains` is its first step."""
     tracks: Tracks | None = None
     """The trace, with iteration 1 at time 0. Its nodes bear the names of their users."""
+    protocol_seed: int | None = None
+    """In place of `run.seed` for each protocol's `rng`, which can thus vary on one channel. No file sets it."""
 
     def __repr__(self) -> str:
         return f"<Topology {self.name!r}: {len(self.station_names)} stations, {len(self.user_names)} users>"

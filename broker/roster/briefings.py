@@ -84,6 +84,6 @@ class Briefings:
 
     def _for_protocol(self, name: str) -> Briefing:
         """Names to address messages by, and a seed that is new after each restart."""
-        seed = f"{self._topology.run.seed}/{name}/{self._births[name]}"
+        seed = f"{self._topology.protocol_seed or self._topology.run.seed}/{name}/{self._births[name]}"
         self._births[name] += 1
         return {"name": name, "stations": self._topology.station_names, "seed": seed}

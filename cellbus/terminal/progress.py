@@ -5,6 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 from rich.console import Console, Group, RenderableType
@@ -62,9 +63,15 @@ def _bar(label: str, done: int, total: int) -> RenderableType:
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
+    with staged_progress_bar() as show:
+        yield partial(show, label)
+
+
+@contextmanager
+def staged_progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     screen = _Screen()
 
-    def show(done: int, total: int) -> None:
+    def show(label: str, done: int, total: int) -> None:
         if screen.terminal:
             screen.draw(lambda: _bar(label, done, total))
 

@@ -83,7 +83,7 @@ class Bench:
         self._yardstick(False)
         for (label, schedule), outcome in self._run((it, self.trial(it[1], False)) for it in schedules):
             unmet = [it for it in self._unmet(outcome) if it.property not in self._hopeless]
-            symptoms = [it for it in self._broken(outcome, False) + unmet if matters(label, it)]
+            symptoms = [it for it in self._broken(outcome, False) + unmet if it.may_pass or matters(label, it)]
             sure = [Breach(schedule, it, False) for it in symptoms if not it.may_pass]
             if len(sure) < len(symptoms):
                 doubted.append(((label, schedule, sure), self.trial(schedule, True)))

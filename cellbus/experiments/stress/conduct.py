@@ -33,7 +33,7 @@ _SHRUNK_OF_EACH = 3
 _SPARE_PATIENCE_S = 10
 
 
-def conduct(
+def search(
     topology: Topology,
     *,
     schedules: int,
@@ -59,18 +59,18 @@ def conduct(
         folder = claim_folder(out, f"stress-{topology.name}", overwrite)
         progress("Running without faults", 0, 1)
         bench = Bench(pool, searched, ladders, demands, recovery)
-        search = _Search(bench, topology, folder, int(seed), [it.text for it in demands], progress)
-        search.note(-1, bench.unmet_without_faults())
+        work = _Search(bench, topology, folder, int(seed), [it.text for it in demands], progress)
+        work.note(-1, bench.unmet_without_faults())
         findings.clear(folder)
         try:
-            search.try_schedules(schedules)
-            search.shrink()
-            search.confirm()
+            work.try_schedules(schedules)
+            work.shrink()
+            work.confirm()
         except KeyboardInterrupt:
-            raise StressInterrupted(search.keep()) from None
+            raise StressInterrupted(work.keep()) from None
         except RunFailedError as error:
-            raise RunFailedError(f"{error}. {StressInterrupted(search.keep())}") from None
-        return search.keep(complete=True)
+            raise RunFailedError(f"{error}. {StressInterrupted(work.keep())}") from None
+        return work.keep(complete=True)
 
 
 def _to_search(topology: Topology, note: Callable[[str], object]) -> Topology:

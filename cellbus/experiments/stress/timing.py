@@ -1,5 +1,6 @@
 """When faults may come, and how long the network then has. All follows from the run without faults."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import ceil, isfinite
 
@@ -35,7 +36,7 @@ class Timing:
         length = self.length and self.length + recovery + window - self.recovery - self.window
         return replace(self, recovery=recovery, window=window, length=length)
 
-    def trial(self, topology: Topology, faults: list[FaultSpec]) -> Trial:
+    def trial(self, topology: Topology, faults: Sequence[FaultSpec]) -> Trial:
         """The faults go after the topology's own, whose draws thus stay as they were."""
         delay_ms = sum(it.longest_delay_ms(topology) for it in faults if isinstance(it, LinkFault))
         calm_from = max([self.settles, *(it.stop or 0 for it in faults)]) + ceil(delay_ms / topology.run.iteration_ms)

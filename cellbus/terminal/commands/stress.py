@@ -39,7 +39,7 @@ def stress(
     topology: str, assignments: tuple[str, ...], kinds: tuple[str, ...], out: Path | None, **options: Any
 ) -> Answer:
     """Search for the smallest faults that break a protocol. Exit status 3 if there are any."""
-    from cellbus.experiments.stress.conduct import conduct
+    from cellbus.experiments.stress.conduct import search
     from cellbus.experiments.stress.findings import StressInterrupted
     from cellbus.terminal.progress import staged_progress_bar
 
@@ -47,7 +47,7 @@ def stress(
     try:
         with staged_progress_bar() as progress:
             options |= {"note": lambda text: complain(f"Note: {text}"), "progress": progress}
-            done = conduct(loaded, kinds=kinds or None, out=out, **options)
+            done = search(loaded, kinds=kinds or None, out=out, **options)
         status = VIOLATED if done.violations else 0
     except StressInterrupted as interrupt:
         done, status = interrupt.result, complain(f"Interrupted. {interrupt}", INTERRUPTED)
