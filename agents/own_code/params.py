@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
+from functools import partialmethod
 from typing import Any, TypeVar, cast
 
 from agents.own_code.errors import PolicyError
@@ -21,6 +22,9 @@ def with_params(cls: type[Instance], params: Mapping[str, Any], also: Iterable[t
                 f"attribute (it has: {', '.join(known) or 'none'}); declare it in the class with a default"
             )
     own = {name: deepcopy(params[name]) for name in params.keys() & parameters(cls)}  # agents share no list
+    if fields := own.keys() & getattr(cls, "__dataclass_fields__", {}) & _arguments(cls.__init__):
+        # A dataclass's __init__ has its defaults built in, and would hide the class attributes behind them.
+        own["__init__"] = partialmethod(cls.__init__, **{name: own[name] for name in fields})
     naming = {"__module__": cls.__module__, "__qualname__": cls.__qualname__}
     return cast("type[Instance]", type(cls.__name__, (cls,), own | naming))
 
@@ -34,6 +38,11 @@ def parameters(cls: type) -> set[str]:
         for name in names - {"station_class"}
         if not (name.startswith("_") or isinstance(getattr(cls, name, None), property))
     }
+
+
+def _arguments(function: object) -> set[str]:
+    code = getattr(function, "__code__", None)
+    return set(code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]) if code else set()
 
 
 def _annotated(cls: type) -> Iterable[str]:

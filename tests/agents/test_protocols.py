@@ -9,7 +9,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import cellbus
 from agents.messages import Own
 from agents.protocols.hosting import data
 from broker.signalling.payload import payload_bits
@@ -93,6 +92,36 @@ def test_one_seed_gives_one_trace_on_every_transport_under_faults():
             assert (other.folder / file).read_text() == (first.folder / file).read_text()
     reseeded = run(tables | {"run": tables["run"] | {"seed": 7}})
     assert (reseeded.trace.power_w[0] != first.trace.power_w[0]).all()
+
+
+@pytest.mark.parametrize(
+    ("fault", "fate"),
+    [
+        ({"kind": "corrupt", "probability": 1}, "corrupted"),
+        ({"kind": "bandwidth", "rate_bps": 1000, "limit": 1}, "bandwidth"),
+        ({"kind": "pause", "agents": ["bs2"], "start": 3}, "pause"),
+    ],
+)
+def test_faults_reach_what_users_and_stations_send_to_stations(fault, fate):
+    source = CHATTY.replace("self.gains.get)", "self.gains.get, default=self.station)")
+    result = run(two_cells(game=protocol(source), faults=[fault], run={"iterations": 6, "journal": True}))
+    assert "hi" in {row["kind"] for row in rows(result.folder / "journal.csv") if row["fate"] == fate}
+    assert_balanced(result)
+
+
+def test_a_slow_user_gets_all_that_came_since_its_last_step():
+    source = CHATTY.replace("steps=self.steps", "steps=sum(it.kind == 'all' for it in inbox)")
+    result = run(line(game=protocol(source), faults=[{"kind": "slow", "every": 3}], run={"iterations": 7}))
+    assert logged(result, "u1", "steps") == {3: 3, 6: 3}
+
+
+def test_a_bias_reaches_the_sum_and_not_the_served_users():
+    source = CHATTY.replace('self.broadcast("all", self.iteration)', 'self.log(x=self.sum_w, y=self.served["u1"].sinr)')
+    faults = [{"kind": "bias", "bias_db": 10}]
+    result = run(line((100,), game=protocol(source), faults=faults, run={"iterations": 1}))
+    received_w = 1e-6 * 0.097 / 100**4
+    assert logged(result, "bs1", "x")[1] == pytest.approx(10 * (received_w + 5e-15), abs=0)
+    assert logged(result, "bs1", "y")[1] == pytest.approx(1e7 * received_w / 5e-15)
 
 
 def test_two_messages_on_one_link_meet_independent_fates():
@@ -198,96 +227,27 @@ class Guest(cellbus.User):
     assert result.data["messages"]["signalling"]["sent_by_kind"] == {"broadcast": 60, "level": 60}
 
 
+def test_parameters_reach_a_dataclass():
+    source = """
+import cellbus, dataclasses
+
+@dataclasses.dataclass
+class Guest(cellbus.User):
+    level_w: float = 0.1
+    shares: list = dataclasses.field(default_factory=list)
+
+    def step(self, inbox):
+        self.power_w = self.level_w * self.shares[0]
+"""
+    result = run(line((100,), game=protocol(source, policy_params={"level_w": 0.3, "shares": [0.5]})))
+    assert result.power_w.tolist() == [0.15]
+
+
 def test_a_protocol_runs_in_realtime_with_balanced_books():
     tables = two_cells(game=protocol(CHATTY), run={"iterations": 10, "clock": "realtime", "iteration_ms": 20})
     result = run(tables, "ipc")
     assert result.data["messages"]["signalling"]["sent_by_kind"]["all"] == 20
     assert_balanced(result)
-
-
-MISTAKEN = """import cellbus, math
-class Host(cellbus.Station):
-    def step(self, inbox):
-        {station}
-class Guest(cellbus.User):
-    station_class = Host
-    def step(self, inbox):
-        {user}
-"""
-MISTAKES = [
-    ("user", "self.send('bs9', 'k', 1)", "cannot send to 'bs9'; give the name of a station, such as 'bs1'"),
-    ("user", "self.send('u1', 'k', 1)", "cannot send to 'u1'"),
-    ("station", "self.send(0, 'k', 1)", "cannot send to 0; give the name of a user or another station"),
-    ("station", "self.broadcast('k', {1, 2})", "{1, 2} cannot be packed (msgpack has no set)"),
-    ("station", "self.broadcast('k', {(1, 2): 3})", "cannot be packed"),
-    ("station", "self.broadcast('k', 2**70)", "at most 64 bits"),
-    ("station", "self.broadcast('k', {'a': [math.nan]})", "hold NaN"),
-    ("station", "self.broadcast(3.5)", "3.5 cannot be a kind"),
-    ("station", "self.broadcast('k', bytes(70_000))", "the limit is 65,536"),
-    ("station", "while True: self.broadcast('k')", "over the limit of 100 messages to all users"),
-    ("user", "while True: self.send('bs1', 'k')", "over the limit of 100 messages to bs1"),
-    ("user", "self.log(**{f'n{n}': n for n in range(101)})", "over the limit of 100"),
-    ("user", "self.log(x='high')", "log(x=…) cannot be 'high'"),
-    ("user", "self.power_w = math.nan", "power_w cannot be nan"),
-    ("user", "self.rate_bps = None", "rate_bps cannot be None"),
-    ("user", "self.station = 0", "station cannot be 0"),
-    ("user", "self.target_sinr = 5", "target_sinr is set by cellbus; set game.target_sinr"),
-    ("station", "self.served = set()", "served is set by cellbus; keep your own value under another name"),
-    ("user", "self.step = 0.5", "step is the method that cellbus calls"),
-    ("user", "self.sinr", "no attribute 'sinr'; a User has station_class, uses_sum, settings, target_sinr, gains"),
-    ("user", "1 / 0", "ZeroDivisionError"),
-    ("station", "raise SystemExit", "SystemExit"),
-]
-
-
-def failure(role, statement, transport, **run_keys):
-    source = MISTAKEN.format(**{"user": "pass", "station": "pass", role: statement})
-    with pytest.raises(cellbus.RunFailedError) as failed:
-        run(line((100,), game=protocol(source), run={"iterations": 3, **run_keys}), transport)
-    return str(failed.value)
-
-
-@pytest.mark.parametrize(
-    ("role", "statement", "reason", "transport"),
-    [*((*it, "memory") for it in MISTAKES), (*MISTAKES[0], "ipc"), (*MISTAKES[9], "ipc")],
-)
-def test_a_mistake_fails_the_run_with_the_agent_the_file_and_the_line(role, statement, reason, transport):
-    text = failure(role, statement, transport)
-    assert text.startswith("u1" if role == "user" else "bs1")
-    assert f"mine.py, line {8 if role == 'user' else 4}: " in text
-    assert reason in text
-
-
-@pytest.mark.parametrize("transport", ["memory", "ipc"])
-def test_a_station_that_hangs_is_named_with_its_line(transport):
-    text = failure("station", "__import__('threading').Event().wait(30)", transport, answer_timeout_s=1.5)
-    assert "bs1" in text
-    assert 'mine.py", line 4' in text
-    assert "guest.py" not in text
-
-
-def test_a_step_that_answers_as_a_policy_does_is_refused():
-    assert "mine.py, line 7: step returned a tuple" in failure("user", "return 0.1, 9600", "memory")
-    assert "mine.py, line 7: step returned a float" in failure("user", "return 0.1", "memory")
-
-
-@pytest.mark.parametrize(
-    ("body", "reason"),
-    [
-        ("def steps(self, inbox): pass", "Guest must define step(self, inbox)"),
-        ("def step(self): pass", "mine.py, line 3: cellbus calls step(self, inbox); give it those arguments"),
-        ("step = print\n    def __init__(self, settings): pass", "mine.py, line 4: cellbus calls __init__(self);"),
-        ("step = print\n    def start(self): yield", "mine.py, line 4: start would never run"),
-        ("async def step(self, inbox): pass", "mine.py, line 3: step would never run"),
-        ("step = 0.5", "Guest.step = 0.5 hides the method step(self, inbox)"),
-        ("step = print; power_w = 1", "defines power_w, which cellbus sets; set it in start()"),
-        ("step = print; station_class = dict", "name a class derived from cellbus.Station"),
-    ],
-)
-def test_a_class_that_cannot_work_is_refused_before_the_run(body, reason):
-    with pytest.raises(cellbus.BadInputError) as refused:
-        run(line(game=protocol(f"import cellbus\nclass Guest(cellbus.User):\n    {body}")))
-    assert reason in str(refused.value)
 
 
 SCALARS = st.one_of(

@@ -64,9 +64,10 @@ def _check_method(place: str, method: object, name: str, arguments: tuple[str, .
         raise PolicyError(f"{place}.{name} = {method!r} hides the method {wanted}; choose another name")
     if isinstance(method, FunctionType):
         code = method.__code__
-        place = f"{code.co_filename}, line {code.co_firstlineno}"
+        if code.co_filename != "<string>":  # as for a dataclass
+            place = f"{code.co_filename}, line {code.co_firstlineno}"
         too_few = code.co_argcount < len(arguments) and not code.co_flags & _CO_VARARGS
         if too_few or code.co_argcount - len(method.__defaults__ or ()) > len(arguments):
-            raise PolicyError(f"{place}: cellbus calls {wanted}; give it those arguments")
+            raise PolicyError(f"{place}: cellbus calls {wanted}; give it those arguments, and any others a default")
         if code.co_flags & _CO_SUSPENDS:
             raise PolicyError(f"{place}: {name} would never run; write a plain method, without async or yield")
