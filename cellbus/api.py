@@ -74,8 +74,8 @@ def sweep(
 
     `metric` is what to plot: a column's name, a function from a `Result` to a number, or a list of these.
     """
-    plan = Plan(topology_of(topology, set).document, vary, seeds)
-    return conduct(
+    plan, warn = Plan(topology_of(topology, set).document, vary, seeds), logging.getLogger("cellbus").warning
+    done = conduct(
         plan,
         out,
         jobs=jobs,
@@ -83,8 +83,11 @@ def sweep(
         metrics=list(metric) if isinstance(metric, Iterable) and not isinstance(metric, str) else [metric],
         keep_records=keep_records,
         rerun_old=rerun_old,
-        note=logging.getLogger("cellbus").warning,
+        note=warn,
     )
+    if done.errors:
+        warn(done.failures())
+    return done
 
 
 def stress(

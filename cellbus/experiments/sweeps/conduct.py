@@ -7,6 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 from cellbus.experiments.pool import Failure, Pool
+from cellbus.experiments.sweeps.doubts import runs_in_doubt
 from cellbus.experiments.sweeps.job import failure, perform
 from cellbus.experiments.sweeps.own_metric import Measure, OwnMetric, own_metric
 from cellbus.experiments.sweeps.plan import Plan
@@ -35,12 +36,14 @@ def conduct(
     progress: Progress = lambda done, total: None,
 ) -> Sweep:
     names, own_metrics = _chosen(metrics, plan)
+    for remark in plan.notes:
+        note(remark)
     patience_s = 2 * plan.answer_timeout_s + _SPARE_PATIENCE_S  # a run's own watchdog comes first, and says more
     with (
         Pool(jobs, scheduler, realtime=plan.realtime, small_runs=plan.small_runs, patience_s=patience_s) as pool,
         closing(Store(plan, own_metrics, out)) as store,
     ):
-        work = Work(plan, store, own_metrics, keep_records, remote=bool(scheduler))
+        work = Work(plan, store, own_metrics, runs_in_doubt(plan, store, pool), keep_records, remote=bool(scheduler))
         missing = work.missing(rerun_old, note)
         done, errors = plan.runs - len(missing), []
         progress(done, plan.runs)

@@ -44,6 +44,7 @@ class Plan:
         self.fingerprints: dict[str, str] = {}
         """By `point_key`."""
         self._first_seeds: list[int] = []
+        self._own_code: list[str] = []
         self._check_points()
         self.fingerprint = hashlib.sha256(json.dumps([list(vary), self.fingerprints, self.seeds]).encode()).hexdigest()
 
@@ -66,6 +67,10 @@ class Plan:
         at, repeat = divmod(run, self.seeds)
         return {"run": run, **self._point_cells[at], "seed": self._first_seeds[at] + repeat}
 
+    def own_code(self, run: int) -> str:
+        """The run's own policies and their parameters, as text. Empty if it has none."""
+        return self._own_code[run // self.seeds]
+
     def _check_points(self) -> None:
         problems: dict[str, None] = {}
         for point, cells in zip(self._points, self._point_cells, strict=True):
@@ -82,6 +87,8 @@ class Plan:
             self.small_runs &= is_small(topology)
             self.answer_timeout_s = max(self.answer_timeout_s, topology.run.answer_timeout_s)
             self._first_seeds.append(topology.run.seed)
+            own = {f"{it.policy} {it.policy_params}" for it in topology.profiles if it.policy_source is not None}
+            self._own_code.append("; ".join(sorted(own)))
             self.fingerprints[point_key(cells)] = fingerprint(topology)
         if problems:
             raise BadInputError(*problems)

@@ -76,7 +76,9 @@ class Sweep:
     def table(self, metric: str = "iterations") -> words.Table:
         """`summary` in words and rounded numbers."""
         summary = self.summary(metric)
-        counts = [*(status for status in STATUSES if any(point[status] for point in summary)), "averaged"]
+        # As on a changing channel, where no run is meant to converge.
+        open_ended = all(row["fixed_length"] and row["status"] == "not_converged" for row in self.rows)
+        counts = [*(it for it in STATUSES if any(point[it] for point in summary) and not open_ended), "averaged"]
         columns = [*self.keys, *(count.replace("_", " ") for count in counts), f"mean {metric}", "± 95%"]
         rows = [
             [*(str(point[key]) for key in (*self.keys, *counts)), *(words.number(point[it]) for it in ("mean", "ci95"))]
@@ -85,11 +87,20 @@ class Sweep:
         reasons = Counter(filter(None, (left_out(row, metric) for row in self.rows)))
         listed = " and ".join(f"{words.count(runs, 'run')} that {reason}" for reason, runs in reasons.items())
         caption = f"The mean leaves out {listed}." if reasons else "Every run is in the mean."
-        if any(row["fixed_length"] and row["status"] == "not_converged" for row in self.rows):
+        if open_ended:
+            caption += " All had a fixed length, and none converged."
+        elif any(row["fixed_length"] and row["status"] == "not_converged" for row in self.rows):
             caption += " A run of a fixed length counts whether or not it converged."
+        if metric == "iterations" and all(row["fixed_length"] for row in self.rows):
+            caption += " The length says nothing of such runs; try the metric outage."
         if len(versions := self.versions(metric)) > 1:
             caption += f" It mixes runs of cellbus {' and '.join(versions)}."
         return words.Table(columns, rows, len(self.keys), caption)
+
+    def failures(self) -> str:
+        """`errors` in a sentence, or nothing."""
+        count = f"{len(self.errors):,} of {len(self.rows):,} runs"
+        return f"{count} failed. The first: {self.errors[0]}" if self.errors else ""
 
     def versions(self, metric: str) -> list[str]:
         """Of cellbus, in the rows that the metric's means are made of."""
@@ -97,6 +108,7 @@ class Sweep:
 
     def _repr_html_(self) -> str:
         parts = [as_html([f"{self.name}: {words.count(len(self.rows), 'run')} in {self.folder}"])]
+        parts += [as_html([self.failures()])] if self.errors else []
         for metric in self.metrics:
             parts.append(as_html([self.table(metric)]))
             with suppress(OSError):

@@ -76,6 +76,9 @@ class Store:
         except BlockingIOError:
             raise BadInputError(f"{self.folder}: a sweep is running there; wait, or choose another --out") from None
         earlier = _same_sweep(self.folder, plan) if any(self.folder.iterdir()) else {"points": {}, "metrics": {}}
+        copy = self._file.with_stem(f"results-{format_1.VERSION}")  # run again, its rows may come out otherwise
+        if earlier.get("format") == 1 and self._file.exists() and not copy.exists():
+            write_atomically(copy, self._file.read_bytes())
         self.own_metrics = list(earlier["metrics"] | metrics)
         self._columns = ["run", *plan.vary, *COLUMNS, *self.own_metrics]
         self._take_earlier_rows([name for name in metrics if earlier["metrics"].get(name) != metrics[name]])

@@ -11,15 +11,20 @@ from cellbus.experiments.sweeps.plan import Plan
 from cellbus.experiments.sweeps.store import Row, Store
 from cellbus.records.files import write_atomically
 from cellbus.records.writer import RESULT_FILE
-from topologies.format.own_code import UNDECLARED
 
 
 class Work:
     def __init__(
-        self, plan: Plan, store: Store, own_metrics: list[OwnMetric], keep_records: bool, remote: bool
+        self,
+        plan: Plan,
+        store: Store,
+        own_metrics: list[OwnMetric],
+        in_doubt: set[int],
+        keep_records: bool,
+        remote: bool,
     ) -> None:
         self._plan, self._store, self._own_metrics = plan, store, own_metrics
-        self._keep_records, self._remote = keep_records, remote
+        self._in_doubt, self._keep_records, self._remote = in_doubt, keep_records, remote
 
     def missing(self, rerun_old: bool, note: Callable[[str], object]) -> list[int]:
         rows = self._store.rows
@@ -37,8 +42,8 @@ class Work:
         return missing
 
     def _why_again(self, row: Row, rerun_old: bool) -> str | None:
-        if UNDECLARED in (row["reason"] or ""):
-            return "own code read files that policy_files does not declare, and they may have changed"
+        if row["run"] in self._in_doubt:
+            return "own code uses files that were not declared in policy_files, and they may have changed"
         if row["cellbus"] != __version__:
             return f"made by cellbus {row['cellbus']}" if rerun_old else None
         if self._keep_records and not self._has_record(row):
@@ -63,7 +68,7 @@ class Work:
     def _still_holds(self, run: int) -> Row:
         """The run's earlier row, unless its results are in doubt."""
         row = self._store.rows.get(run, {})
-        return row if row and row["cellbus"] == __version__ and UNDECLARED not in (row["reason"] or "") else {}
+        return row if row and row["cellbus"] == __version__ and run not in self._in_doubt else {}
 
     def job(self, run: int) -> Job:
         job, earlier = Job(run, self._plan.topology(run), self._own_metrics), self._still_holds(run)
@@ -76,7 +81,7 @@ class Work:
         return job._replace(record=folder, recorded=recorded)
 
     def keep(self, job: Job, outcome: Outcome) -> None:
-        if outcome.row["status"] == "failed" and job.run in self._store.rows:
+        if outcome.row["status"] == "failed" and job.run in self._store.rows and job.run not in self._in_doubt:
             return  # an earlier result is worth more
         record = self._store.record_of(job.run)
         for name, content in outcome.files.items():

@@ -47,13 +47,9 @@ def sweep(
     from cellbus.terminal.sweep_tables import render_sweep
 
     plan = Plan(document_from(topology, assignments), variations(vary), seeds)
-    for note in plan.notes:
-        complain(f"Note: {note}")
     with progress_bar("Runs") as progress:
         done = conduct(plan, out, progress=progress, note=lambda text: complain(f"Note: {text}"), **options)
-    status = 0
-    if done.errors:
-        status = complain(f"Error: {len(done.errors)} of {plan.runs} runs failed. The first: {done.errors[0]}", FAILED)
+    status = complain(f"Error: {done.failures()}", FAILED) if done.errors else 0
     return Answer(
         {"folder": str(done.folder), "rows": done.rows, "reused": done.reused}, lambda: render_sweep(done), status
     )
