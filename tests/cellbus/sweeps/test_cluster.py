@@ -1,0 +1,95 @@
+import os
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from distributed import Client
+
+import cellbus
+from cellbus.experiments.pool import Pool, cluster
+from tests.cellbus.sweeps.helpers import CONSTANT, doer, saved
+from tests.helpers import LAUNCH, ROOT, cli, rows, wait_until, write
+
+CLUSTER = """
+import sys
+from distributed import LocalCluster
+
+here = "127.0.0.1:0"
+with LocalCluster(
+    host="127.0.0.1", n_workers=int(sys.argv[1]), threads_per_worker=int(sys.argv[2]), dashboard_address=here,
+    worker_dashboard_address=here, scheduler_kwargs={"dashboard": False}, dashboard=False,
+) as cluster:
+    print(cluster.scheduler_address, *(nanny.pid for nanny in cluster.workers.values()), flush=True)
+    sys.stdin.read()
+"""
+
+
+@contextmanager
+def dask_cluster(workers, threads):
+    """Yields its address and its workers' processes. They have a folder of their own, without this test's files."""
+    Path("cluster").mkdir()
+    command = [sys.executable, "-c", CLUSTER, str(workers), str(threads)]
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, cwd="cluster", env=environment
+    ) as host:
+        address, *pids = host.stdout.readline().split()
+        yield address, [psutil.Process(int(pid)) for pid in pids]
+
+
+def test_on_dask_jobs_are_isolated_and_limited_and_versions_are_checked(monkeypatch):
+    with dask_cluster(workers=1, threads=3) as (address, (worker,)):
+        with Pool(None, address, realtime=True) as pool:
+            assert (
+                len({pid for _, pid in pool.run_all(doer(), "abc")}) == 1
+            )  # a second job at once would need a second process
+            done = dict(pool.run_all(doer(), ["die", 1]))
+        assert ("status 7" in done["die"].reason, done[1] != worker.pid) == (True, True)
+        assert worker.children() == []
+
+        monkeypatch.setattr(cluster, "__version__", "9.9")
+        with Pool(None, address) as pool, pytest.raises(cellbus.BadInputError, match=r"has cellbus 0\..*is cellbus 9"):
+            list(pool.run_all(doer(), [1]))
+
+        monkeypatch.setattr(cluster, "_ANSWER_WITHIN_S", 1)
+        with Client(address) as client:
+            client.retire_workers(list(client.nthreads()), close_workers=True)
+        with Pool(None, address) as pool, pytest.raises(cellbus.RunFailedError, match="no workers"):
+            list(pool.run_all(doer(), [1]))
+
+
+def test_a_dask_sweep_equals_the_local_one_though_a_worker_is_killed():
+    Path("users.csv").write_text("x,y\n110,0\n200,50\n")
+    np.savez("weights.npz", cap=0.03)
+    load = " cap = float(numpy.load(pathlib.Path(__file__).with_name('weights.npz'))['cap'])\n"
+    Path("mine.py").write_text(
+        "import numpy, pathlib\n" + CONSTANT + load + "def peak(result): return result.trace.power_w.max()\n"
+    )
+    users = [{"position_m": [90, 0], "policy": "mine.py:M", "policy_files": ["weights.npz"]}]
+    topology = write({"layout": {"hex_rings": 0, "users_csv": "users.csv"}, "users": users})
+    arguments = [
+        "sweep",
+        topology,
+        "--vary",
+        "loss=0,0.4",
+        "--seeds",
+        "3",
+        "--metric",
+        "mine.py:peak",
+        "--keep-records",
+    ]
+    with (
+        dask_cluster(workers=2, threads=1) as (address, (victim, _)),
+        subprocess.Popen([*LAUNCH, *arguments, "--scheduler", address, "--out", "dask"]) as sweep,
+    ):
+        wait_until(victim.children, "the worker to be in a run")
+        victim.kill()
+    assert sweep.returncode == 0
+    cli(*arguments, "--out", "local")
+    assert (rows("dask/results.csv"), saved("dask")) == (rows("local/results.csv"), 6)
+    record = rows("dask/results.csv")[-1]["record"]
+    assert Path("dask", record, "trace.csv").read_bytes() == Path("local", record, "trace.csv").read_bytes()

@@ -1,0 +1,88 @@
+import hashlib
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import cellbus
+from cellbus.experiments.sweeps.fingerprint import fingerprint
+from tests.cellbus.sweeps.helpers import saved
+from tests.helpers import LAUNCH, ROOT, cli_json, line, marked_processes, rows, wait_until
+
+
+def mark_first_row(folder="out"):
+    """A row that is run again loses this."""
+    file = Path(folder, "results.csv")
+    file.write_text(file.read_text().replace(",lockstep,", ",marked,", 1))
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_sweep_keeps_its_rows_and_resumes(number):
+    arguments = ["sweep", "paper-two-cell", "--vary", "loss=0,0.2", "--jobs", "1", "--out", "out"]
+    with subprocess.Popen([*LAUNCH, *arguments, "--seeds", "1000"], stderr=subprocess.DEVNULL) as sweep:
+        wait_until(lambda: saved("out") >= 2, "two rows")
+        sweep.send_signal(number)
+    wait_until(lambda: not marked_processes(), "the workers to end")
+    mark_first_row()
+    done = cli_json(*arguments, "--seeds", "2")
+    assert ([row["clock"] for row in done["rows"]], done["reused"]) == (["marked"] + ["lockstep"] * 3, 2)
+
+
+@pytest.mark.usefixtures("no_workers")
+def test_more_seeds_and_values_extend_a_sweep_and_fewer_lose_nothing(sweep, caplog):
+    sweep({"loss": [0.2, 0]}, seeds=2)
+    grown = sweep({"loss": [0.0, 0.1, 0.2]}, seeds=3)
+    assert (grown.reused, grown.rows) == (4, sweep({"loss": [0.0, 0.1, 0.2]}, seeds=3, out="fresh").rows)
+    assert "Reusing 4 rows" in caplog.text
+    assert (len(sweep({"loss": [0.1]}).rows), saved("out")) == (1, 9)
+    assert sweep({"loss": [0.0, 0.1, 0.2]}, seeds=3).reused == 9
+    for vary, other in (({"loss": [0]}, {"game.price": 1e-3}), ({"loss": [0.5]}, {}), ({"delay_ms": [0]}, {})):
+        with pytest.raises(cellbus.BadInputError, match="different sweep"):
+            sweep(vary, set=other)
+    assert Path("out/results.csv").read_bytes() == Path("fresh/results.csv").read_bytes()
+
+
+@pytest.mark.usefixtures("no_workers")
+def test_without_out_a_sweep_finds_its_folder_or_the_one_it_extends(sweep):
+    grids = ([0], [0], [0, 0.2], [0, 0.1])
+    folders = [sweep({"loss": np.array(values)}, out=None).folder for values in grids]
+    assert folders[0] == folders[1] == folders[2] != folders[3]
+
+
+@pytest.mark.usefixtures("no_workers")
+def test_a_folder_of_the_first_release_opens_and_its_rows_are_marked_until_run_again(sweep, caplog):
+    shutil.copytree(ROOT / "tests/data/sweep-format-1", ".", dirs_exist_ok=True)
+    released, vary = rows("out/results.csv"), {"loss": [0, 0.2], "game.rates_bps": [[100, 1000], None]}
+    with pytest.raises(cellbus.BadInputError, match="different sweep"):
+        sweep(vary, "net.toml", {"service.outage_margin_db": 2}, seeds=2)
+    Path("runs").mkdir()
+    folder = Path("out").rename("runs/sweep-net-0123abcd")
+
+    done = sweep(vary, "net.toml", seeds=2, out=None, metric="outage")
+    assert (done.folder, done.reused, done.summary("outage")[0]["averaged"]) == (folder, 8, 0)
+    assert [list(row.items())[: len(released[0])] for row in rows(folder / "results.csv")] == [
+        list(row.items()) for row in released
+    ]
+    assert all(part in caplog.text for part in ("cellbus 0.1.0", "lack", "outage", "--rerun-old"))
+
+    mixed = sweep(vary, "net.toml", seeds=3, out=None)
+    assert [row["cellbus"] for row in mixed.rows[:3]] == ["0.1.0", "0.1.0", cellbus.__version__]
+    assert "mixes runs of cellbus 0.1.0" in mixed.table().caption
+    renewed = sweep(vary, "net.toml", seeds=3, out=None, rerun_old=True)
+    assert (renewed.reused, np.isnan(renewed.column("outage")).any()) == (4, False)
+
+
+def test_a_fingerprint_is_that_of_the_keys_that_differ_from_their_defaults():
+    """Stored sweeps depend on this digest, so it is spelled out: no key that a later version adds may change it."""
+    topology = cellbus.build(
+        line([100], game={"price": 2e-4, "target_sinr": 20}, faults=[{"kind": "partition", "users": ["u1"]}])
+    )
+    spelled = (
+        '[{"faults": [{"kind": "partition", "users": ["u1"]}], "game": {"price": 0.0002}, "name": "topology", '
+        '"radio": {"shadowing_db": 0.0}, "stations": [{"name": "bs1", "position_m": [0.0, 0.0]}], '
+        '"users": [{"name": "u1", "position_m": [100.0, 0.0]}]}, {}]'
+    )
+    assert fingerprint(topology) == hashlib.sha256(spelled.encode()).hexdigest()[:32]
