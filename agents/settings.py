@@ -1,7 +1,10 @@
 """What one user knows about itself."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from agents.own_code.program import Program
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -35,6 +38,7 @@ class Settings:
     policy_helpers: dict[str, str] = field(default_factory=dict, repr=False)
     policy_pickle: bytes | None = field(default=None, repr=False)
     policy_libraries: tuple[str, ...] = ()
+    policy_program: "Program | None" = field(default=None, repr=False)
     policy_data: dict[str, bytes] = field(default_factory=dict, repr=False)
     """What `policy_files` held when the topology was read. Agents are not sent it: they read the folder."""
 

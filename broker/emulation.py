@@ -64,9 +64,9 @@ class Emulation:
                 agents = int(roster.alive.sum())
                 show_start(agents - roster.awaited_count, agents)
 
-        bus: Bus = MemoryBus(self.topology) if run.transport == "memory" else ZmqBus(self.topology)
+        bus: Bus = MemoryBus(self.topology, interrupted) if run.transport == "memory" else ZmqBus(self.topology)
         self._cleanup.enter_context(closing(bus))
-        exchange = Exchange(broker, roster, bus, run, interrupted, waiting)
+        exchange = Exchange(broker, roster, bus, self.topology, interrupted, waiting)
         self._clock = CLOCKS[run.clock](broker, exchange, roster, self.timeline)
         self._clock.start()
 

@@ -25,6 +25,7 @@ from cellbus.records.results import Result, RunFailedError, RunInterrupted, resu
 from cellbus.records.trace import LogBook
 from cellbus.records.writer import RecordWriter
 from topologies.format.own_code import OwnFiles, files_in_place
+from topologies.format.own_code.greeting import programs_greeted
 from topologies.topology import Topology
 
 
@@ -46,11 +47,13 @@ def run_topology(
     overwrite: bool = False,
     monitor: Monitor | None = None,
 ) -> Result:
-    with room_for(topology), files_in_place(topology) as own:
+    with room_for(topology), files_in_place(topology) as own, programs_greeted(own) as programs:
         players = make_players(own.topology)
         with deferred_interrupts() as interrupted:
             writer = RecordWriter(claim_folder(out, topology.name, overwrite), topology, overwrite) if record else None
             try:
+                if writer and programs:
+                    programs.keep_stderr_in(writer.folder)
                 run = _Run(own, players, writer, monitor or Monitor(), interrupted)
                 data = run.conclude(*_perform(run))
             finally:

@@ -105,6 +105,7 @@ class Game(Table):
     policy: str = key("njrpcgp", 'A ready-made name, `"my_file.py:MyClass"`, or `"exec:COMMAND"`.')
     policy_params: dict[str, Any] = key({}, "Values for the class attributes of the policy or protocol.")
     policy_files: list[str] | None = key(None, "The files that your own code needs beside it.")
+    program_folder: str | None = key(None, "Where an `exec:` program runs. Default: the topology's folder.")
     target_sinr: float = key(20.0, "Linear. α2/α1 = `target_sinr` / `bandwidth_hz`.", ge=1e-6, le=1e9)
     target_sinr_db: float | None = key(None, "`target_sinr` in dB.", ge=-60, le=90)
     price: Price = key(1e-4, "The constant c of the price rule.")

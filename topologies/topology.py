@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from agents.admission import AdmissionRule
+from agents.own_code.program import BROKER_WAITS_LONGER_S, program_of
 from agents.settings import Settings
 from topologies import schema
 from topologies.arrays import Floats, Ints
@@ -81,6 +82,15 @@ class Topology:
     @property
     def runs_code(self) -> bool:
         return any(profile.policy_source is not None for profile in self.profiles)
+
+    @cached_property
+    def runs_programs(self) -> bool:
+        return any(map(program_of, self.profiles))
+
+    @property
+    def patience_s(self) -> float:
+        """How long the broker waits for an agent."""
+        return self.run.answer_timeout_s + BROKER_WAITS_LONGER_S * self.runs_programs
 
     @property
     def last_iteration(self) -> int:

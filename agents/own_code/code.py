@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import msgpack
 
+from agents.own_code.program import Program, program_of
 from agents.settings import Settings
 
 PICKLED = ".pyclass"
@@ -29,6 +30,7 @@ class Code(NamedTuple):
     pickled: bytes | None
     libraries: Sequence[str]
     """Installed modules that it is known to import."""
+    program: Program | None = None
 
     @classmethod
     def of(cls, own: Settings) -> "Code":
@@ -40,11 +42,12 @@ class Code(NamedTuple):
             own.policy_helpers,
             own.policy_pickle,
             own.policy_libraries,
+            program_of(own),
         )
 
     @property
     def file(self) -> str:
-        return self.policy.rpartition(":")[0]
+        return "" if self.program else self.policy.rpartition(":")[0]
 
     @property
     def class_name(self) -> str:

@@ -3,11 +3,12 @@
 from bisect import bisect_right
 
 from agents.own_code import Code, parameters, with_params
+from agents.own_code.program import program_of
 from agents.policies import POLICIES
 from agents.policies.base import Policy, View, clip
 from agents.policies.custom import CustomPolicy
 from agents.policies.pricing import PRICE_RULES
-from agents.protocols.hosting.protocol import Protocol, class_named
+from agents.protocols.hosting.protocol import Protocol, class_named, protocol_of
 from agents.protocols.interface import User
 from agents.settings import Settings
 
@@ -26,6 +27,9 @@ class Player:
             if settings.policy_params and parameters(ready_made):
                 ready_made = with_params(ready_made, settings.policy_params)
             self.policy = ready_made(settings)
+        elif program_of(settings):
+            self.protocol = protocol_of(Code.of(settings))
+            self.policy = Policy(settings) if self.protocol.steers_users else POLICIES["njrpcgp"](settings)
         elif issubclass(loaded := class_named(code := Code.of(settings)), User):
             self.policy, self.protocol = Policy(settings), Protocol(code, loaded)
         else:

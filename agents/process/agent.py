@@ -1,9 +1,13 @@
 """What every agent offers to the node that carries it."""
 
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 from agents.messages import Message, Outgoing, Transmit
 from agents.policies.player import Player
+
+if TYPE_CHECKING:
+    from agents.protocols.programs.child import Child
 
 
 class Agent:
@@ -13,6 +17,8 @@ class Agent:
     """A statistic for the observer: the oldest measurement that the agent acts on, 0 if it has none."""
     acted_on = 0
     """Another: when the serving station measured what a user's decision in this iteration rests on, or 0."""
+    programs: "Sequence[Child]" = ()
+    """The processes that it has started for `exec:`."""
 
     def start(self) -> Sequence[Outgoing]:
         return ()

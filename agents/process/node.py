@@ -1,7 +1,7 @@
 """An agent's end of the bus: frames in, frames out, and its own count of both."""
 
 from array import array
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 
 from agents import wire
@@ -48,8 +48,14 @@ class Node:
             self._latencies.bin_in_turn()
         replies = self.agent.handle_all(messages)
         if self._stopped:
-            replies = chain(replies, [Outgoing(self._latencies.goodbye())])
+            replies = chain(replies, self._goodbye())
         return self._frames(replies, arrivals_s[-1] if arrivals_s else 0.0)
+
+    def _goodbye(self) -> Iterator[Outgoing]:
+        """Lazy, since the replies before it may still need the programs."""
+        for program in self.agent.programs:
+            program.dismiss()
+        yield Outgoing(self._latencies.goodbye())
 
     def _frames(self, replies: Iterable[Outgoing], now_s: float) -> list[bytes]:
         agent, frames = self.agent, []

@@ -8,7 +8,7 @@ from agents.central.user import ReportingUser
 from agents.own_code import Code
 from agents.policies.player import Player
 from agents.process.agent import Agent
-from agents.protocols.hosting.protocol import Protocol, class_named
+from agents.protocols.hosting.protocol import protocol_of
 from agents.protocols.hosting.station import ProtocolStation
 from agents.protocols.hosting.user import ProtocolUser
 from agents.settings import Settings
@@ -37,7 +37,7 @@ def _station(briefing: Briefing) -> Agent:
     )
     if "codes" not in briefing:
         return Station(*papers)
-    protocols = [Protocol(code, class_named(code)) for code in map(Code._make, briefing["codes"])]
+    protocols = [protocol_of(code) for code in map(Code._make, briefing["codes"])]
     return ProtocolStation(protocols, briefing["users"], briefing["stations"], briefing["seed"], *papers)
 
 
@@ -46,7 +46,7 @@ def _user(briefing: Briefing) -> Agent:
     if briefing["role"] == "central":
         return ReportingUser(player, briefing["station"], briefing["index"], briefing["retry"], briefing["report_db"])
     papers = (player, briefing["station"], briefing["longest_delay"], briefing["quantise_db"])
-    if player.protocol is None:
+    if player.protocol is None or not player.protocol.steers_users:
         return User(*papers)
     known = (briefing[key] for key in ("index", "name", "stations", "seed"))
     return ProtocolUser(player.protocol, *known, *papers)

@@ -8,7 +8,7 @@ from broker.core import Broker
 from broker.errors import RunError, StopRequestedError
 from broker.roster.processes import Process, Roster
 from broker.transport.bus import Bus, Notice
-from topologies.schema import Run
+from topologies.topology import Topology
 
 _SLICE_S = 0.05
 _CHECK_EVERY_S = 0.15
@@ -22,12 +22,13 @@ class Exchange:
         broker: Broker,
         roster: Roster,
         bus: Bus,
-        run: Run,
+        topology: Topology,
         interrupted: Callable[[], bool],
         waiting: Callable[[], None],
     ) -> None:
         """`waiting` is called now and then during a long wait."""
-        self._broker, self._roster, self._bus, self._run = broker, roster, bus, run
+        self._broker, self._roster, self._bus, self._run = broker, roster, bus, topology.run
+        self._patience_s = topology.patience_s
         self.interrupted, self._waiting = interrupted, waiting
         self._checked_s = time.monotonic()
         self._grace_left_s = _GRACE_S
@@ -97,7 +98,7 @@ class Exchange:
             # In a crowd an agent may wait long for its turn; only in realtime do the others go on without it.
             excused = frames != frames_then or (busy and not (run.clock == "realtime" and process.serving))
             silent_s = 0.0 if excused else silent_s + elapsed_s
-            if silent_s >= run.answer_timeout_s:
+            if silent_s >= self._patience_s:
                 how = f"has not answered for {run.answer_timeout_s:g} s (run.answer_timeout_s)"
                 raise self._failure(process, how, still_alive=True)
             silent[process.number] = frames, silent_s

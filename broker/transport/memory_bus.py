@@ -19,8 +19,8 @@ _RECENT_MESSAGES = 1024
 
 
 class MemoryBus:
-    def __init__(self, topology: Topology) -> None:
-        self._topology = topology
+    def __init__(self, topology: Topology, interrupted: Callable[[], bool] = lambda: False) -> None:
+        self._topology, self._interrupted = topology, interrupted
         self._realtime = topology.run.clock == "realtime"
         self._nodes: dict[int, Node] = {}
         self._subscribers: defaultdict[bytes, list[int]] = defaultdict(list)
@@ -28,12 +28,13 @@ class MemoryBus:
         self._notices: list[Notice] = []
         self._errors: dict[int, str] = {}
         self._agent_of: dict[int, int] = {}
-        self._at_work = 0
+        self._at_work, self._closed = 0, False
         self._decode = lru_cache(_RECENT_MESSAGES)(wire.decode_trusted)  # every user reads the same broadcasts
 
     def send(self, orders: list[Order], frames: list[bytes]) -> None:
         if orders or frames:
-            guarded(self._topology, partial(self._carry_out, orders, frames), lambda: self._agent_of.get(self._at_work))
+            work = partial(self._carry_out, orders, frames)
+            guarded(self._topology, work, lambda: self._agent_of.get(self._at_work), self._interrupted)
 
     def next_frame(self, awaited: int) -> bytes | None:
         return self._frames.popleft() if self._frames else None
@@ -52,15 +53,27 @@ class MemoryBus:
         return self._errors.get(process, "")
 
     def close(self) -> None:
-        self._nodes.clear()
+        self._closed = True
+        for process in list(self._nodes):
+            self._end(process)
+
+    def _end(self, process: int) -> None:
+        if node := self._nodes.pop(process, None):
+            for program in node.agent.programs:
+                program.end()
 
     def _carry_out(self, orders: list[Order], frames: list[bytes]) -> None:
         for verb, process, *details in orders:
+            if self._closed:  # the watchdog has given up on this thread
+                return
             if verb == "spawn":
                 self._attempt(process, self._spawn, process, *details)
-            elif details[0] in (SIGKILL, SIGTERM):  # a pause needs nothing: the broker sends it nothing
-                self._nodes.pop(process, None)
+            elif details[0] in (SIGKILL, SIGTERM):
+                self._end(process)
                 self._notices.append(("exited", process, -details[0]))
+            elif node := self._nodes.get(process):  # a paused agent is sent nothing, but its programs could run on
+                for program in node.agent.programs:
+                    program.signal(details[0])
         inboxes: defaultdict[int, list[bytes]] = defaultdict(list)
         for frame in frames:
             for topic in (frame[: wire.TOPIC_BYTES], frame[:1]):
@@ -85,6 +98,6 @@ class MemoryBus:
         try:
             self._frames += step(*arguments)
         except PolicyError as error:
-            self._nodes.pop(process, None)
+            self._end(process)
             self._errors[process] = str(error)
             self._notices.append(("exited", process, 1))

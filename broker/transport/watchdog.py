@@ -11,14 +11,20 @@ from types import FrameType
 from typing import TypeVar
 
 from agents.own_code.errors import enclosing_call
-from broker.errors import RunError
+from broker.errors import RunError, StopRequestedError
 from topologies.topology import Topology
 
 Answer = TypeVar("Answer")
 _LOOK_EVERY_S = 0.1
+_GRACE_S = 1.0
 
 
-def guarded(topology: Topology, work: Callable[[], Answer], at_work: Callable[[], int | None] = lambda: None) -> Answer:
+def guarded(
+    topology: Topology,
+    work: Callable[[], Answer],
+    at_work: Callable[[], int | None] = lambda: None,
+    interrupted: Callable[[], bool] = lambda: False,
+) -> Answer:
     """Do the work; fail if one call of own code in it outlasts `answer_timeout_s`. `at_work` may know the agent."""
     if not topology.runs_code:
         return work()
@@ -39,7 +45,9 @@ def guarded(topology: Topology, work: Callable[[], Answer], at_work: Callable[[]
         innermost = sys._current_frames().get(worker.ident or 0)
         previous, call = call, enclosing_call(innermost)
         stuck_s = stuck_s + _LOOK_EVERY_S if call is not None and call is previous else 0.0
-        if innermost and stuck_s >= topology.run.answer_timeout_s:
+        if stuck_s >= _GRACE_S and interrupted():
+            raise StopRequestedError
+        if innermost and stuck_s >= topology.patience_s:
             raise RunError(
                 f"{_whose(topology, at_work())} has not returned for {topology.run.answer_timeout_s:g} s "
                 f"(run.answer_timeout_s). It is at:\n{_stack_within(call, innermost)}"

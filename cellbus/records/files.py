@@ -11,6 +11,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from topologies.format.own_code.programs import allow_to_run
 from topologies.format.problems import BadInputError
 
 RUNS = Path("runs")
@@ -61,6 +62,8 @@ def write_atomically(path: Path, content: str | bytes) -> None:
     unfinished = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
         unfinished.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
+        if isinstance(content, bytes):
+            allow_to_run(unfinished, content)
         unfinished.replace(path)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic_core import to_json
 
+from agents.own_code.program import STDERR_FOLDER
 from agents.wire import CLASS_NAMES
 from broker.ledger import COLUMNS
 from broker.signalling.journal import JOURNAL_COLUMNS
@@ -15,6 +16,7 @@ from cellbus.analysis.observer import Observation
 from cellbus.records.files import as_csv, as_json, occupied, unwritable, write_atomically
 from cellbus.records.trace import LOGS_COLUMNS, LOGS_FILE, TRACE_COLUMNS, TRACE_FILE
 from topologies.arrays import Floats
+from topologies.format.own_code.keeping import INSTALLED_FILE
 from topologies.format.problems import BadInputError
 from topologies.format.resolved import resolved_files
 from topologies.topology import Topology
@@ -48,6 +50,8 @@ class RecordWriter:
             for name, content in resolved.items():
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 write_atomically(folder / name, content)
+            if topology.runs_programs:
+                (folder / STDERR_FOLDER).mkdir(exist_ok=True)
         except OSError as error:
             self.close()
             raise (occupied(folder) if isinstance(error, FileExistsError) else unwritable(folder, error)) from None
@@ -113,7 +117,8 @@ def exact_texts(values: Floats) -> list[str]:
 def _clear(folder: Path, names: list[str]) -> None:
     """Remove an earlier record's files, and nothing else."""
     figures = (f"{name}.{ending}" for name in REPORT_FIGURES for ending in ("png", "pdf"))
-    optional = (RESULT_FILE, JOURNAL_FILE, LOGS_FILE, REPORT_FILE, *figures)
+    stderr = (f"{STDERR_FOLDER}/{file.name}" for file in (folder / STDERR_FOLDER).glob("*.log"))
+    optional = (RESULT_FILE, JOURNAL_FILE, LOGS_FILE, REPORT_FILE, INSTALLED_FILE, *figures, *stderr)
     found = [name for name in dict.fromkeys((*names, *optional)) if (folder / name).exists()]
     if found and TRACE_FILE not in found:
         raise BadInputError(f"{folder} is no run record, so its {found[0]} is not overwritten; choose another --out")

@@ -4,10 +4,8 @@ import sys
 from pathlib import Path
 
 import pytest
-from click.testing import CliRunner
 from matplotlib.figure import Figure
 
-import launch
 from tests.helpers import cli, cli_json, line, write
 
 GIVEN_BY_GAINS = {"layout": {"gains_file": "gains.csv", "gains_db": True}}
@@ -73,8 +71,8 @@ def test_a_map_that_cannot_be_written(file, words):
 def test_no_program_is_run():
     Path("node.py").write_text("open('ran', 'w')\n")
     file = write(line(game={"policy": f"exec:{sys.executable} node.py"}))
-    done = CliRunner().invoke(launch.cli, ["check", file, "--map", "map.svg"], catch_exceptions=False)
-    assert (done.exit_code, Path("ran").exists()) in ((0, False), (2, False))
+    cli("check", file, "--map", "map.svg")
+    assert not Path("ran").exists()
 
 
 def test_a_loss_given_as_a_gain_is_noted():

@@ -6,6 +6,7 @@ from typing import Any
 import msgpack
 
 from agents.own_code.code import PICKLED
+from agents.own_code.program import EXEC
 from agents.policies import POLICIES
 from agents.policies.base import clip
 from agents.policies.pricing import ONE_STATION_RULES
@@ -28,6 +29,7 @@ class Profiler:
     def settings(self, game: Game, complain: Complain) -> Settings:
         self._check(game, complain)
         keys: dict[str, Any] = {name: value for name, value in game if name not in DECIBEL_KEYS}
+        del keys["program_folder"]
         keys.update(
             policy_files=(),
             start_power_w=game.start_power_w or game.power_min_w,
@@ -72,6 +74,8 @@ class Profiler:
         check_params(game.policy, game.policy_params, complain)
 
     def _own_code(self, game: Game, complain: Complain) -> dict[str, Any]:
+        if game.policy.startswith(EXEC):
+            return self._reader.program_fields(game, complain)
         file, _, name = game.policy.rpartition(":")
         if file.endswith((".py", PICKLED)) and name.isidentifier():
             return self._reader.fields(game, complain)

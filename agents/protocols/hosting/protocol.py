@@ -1,10 +1,15 @@
 """A user class and its station class, checked and given their parameters."""
 
+from collections.abc import Sequence
 from types import FunctionType
+from typing import TYPE_CHECKING
 
 from agents.own_code import Code, PolicyError, load_class, parameters, with_params
 from agents.protocols import PROTOCOLS
 from agents.protocols.interface import Role, Station, User
+
+if TYPE_CHECKING:
+    from agents.protocols.programs.child import Child
 
 _SET_BY_CELLBUS: dict[type, set[str]] = {
     base: {*Role.__annotations__, *base.__annotations__} - {"station_class", "uses_sum", "_read_only"}
@@ -18,7 +23,20 @@ def class_named(code: Code) -> type:
     return PROTOCOLS.get(code.policy) or load_class(code)
 
 
+def protocol_of(code: Code) -> "Protocol":
+    if not code.program:
+        return Protocol(code, class_named(code))
+    from agents.protocols.programs.protocol import ProgramProtocol  # an agent without one stays smaller
+
+    return ProgramProtocol(code)
+
+
 class Protocol:
+    steers_users = True
+    """The users of a program that is only a station play the paper's game."""
+    programs: "Sequence[Child]" = ()
+    """Those that its classes have started."""
+
     def __init__(self, code: Code, loaded: type[User]) -> None:
         self.code = code
         self._check(loaded, User)

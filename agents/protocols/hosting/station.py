@@ -32,6 +32,7 @@ class ProtocolStation(Station):
             for protocol in protocols
             if (cls := protocol.station_class)
         ]
+        self.programs = [program for protocol in protocols for program in protocol.programs]
 
     def on_antenna(self, antenna: Antenna) -> list[Outgoing]:
         papers, arrived = super().on_antenna(antenna), self._port.take_arrived()

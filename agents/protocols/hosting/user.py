@@ -33,6 +33,7 @@ class ProtocolUser(User):
             rate_bps=self.rate_bps,
             station=stations[self.station],
         )
+        self.programs = protocol.programs
 
     def on_broadcast(self, broadcast: Broadcast) -> None:
         if self._protocol.uses_sum:

@@ -13,6 +13,7 @@ from agents.own_code.code import PICKLED, Pickled
 from agents.own_code.loading import module_name
 from agents.own_code.reads import is_installed
 from topologies.format.classes import content_of
+from topologies.format.own_code.programs import notes_on, read_program
 from topologies.format.problems import BadInputError, nearest, show
 from topologies.format.validation import Complain
 from topologies.importers.text import read_text
@@ -31,20 +32,40 @@ class CodeReader:
         """What `Settings` holds of the code that `game.policy` names."""
         file, _, name = game.policy.rpartition(":")
         home = (self._folder / file).parent
-        fields: dict[str, Any] = {"policy_source": "", "policy_folder": os.path.realpath(home)}
+        fields = self._files(home, game, complain)
+        try:
+            if file.endswith(PICKLED):
+                return fields | self._pickled(game.policy, self._folder / file)
+            return fields | self._modules(self._folder / file, name, list(fields["policy_files"]), game.policy_params)
+        except BadInputError as error:
+            complain("policy", str(error), game.policy)
+            return fields
+
+    def program_fields(self, game: Game, complain: Complain) -> dict[str, Any]:
+        """The same for `exec:`."""
+        if not os.path.isdir(home := self._folder / (game.program_folder or "")):
+            complain("program_folder", f"{home} is no folder; check the path", game.program_folder)
+            home = self._folder
+        fields = self._files(home, game, complain)
+        try:
+            fields["policy_program"], named = read_program(game.policy, fields["policy_folder"], self._bytes)
+        except BadInputError as error:
+            complain("policy", str(error), game.policy)
+            return fields
+        fields["policy_data"] |= named
+        texts = [it for it in game.policy_params.values() if isinstance(it, str)]
+        for note in notes_on(fields["policy_program"], fields["policy_data"], texts):
+            self._note(note)
+        return fields
+
+    def _files(self, home: Path, game: Game, complain: Complain) -> dict[str, Any]:
         try:
             data = dict(item for entry in game.policy_files or () for item in self._declared(home, entry))
         except BadInputError as error:
             complain("policy_files", str(error), game.policy_files)
             data = {}
-        fields |= {"policy_data": data, "policy_files": tuple(data)}
-        try:
-            if file.endswith(PICKLED):
-                return fields | self._pickled(game.policy, self._folder / file)
-            return fields | self._modules(self._folder / file, name, list(data), game.policy_params)
-        except BadInputError as error:
-            complain("policy", str(error), game.policy)
-            return fields
+        folder = os.path.realpath(home)
+        return {"policy_source": "", "policy_folder": folder, "policy_data": data, "policy_files": tuple(data)}
 
     def _declared(self, home: Path, entry: str) -> Iterator[tuple[str, bytes]]:
         """A file, or all those in a folder. It may be named from the policy's folder or from the topology's."""

@@ -7,8 +7,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from agents.own_code.program import program_of
 from agents.own_code.reads import reads_noted
+from agents.settings import Settings
 from topologies.format.own_code.keeping import files_by_folder
+from topologies.format.own_code.programs import allow_to_run
 from topologies.topology import Topology
 
 UNDECLARED = "Own code read files that policy_files does not declare"
@@ -41,7 +44,7 @@ def files_in_place(topology: Topology) -> Iterator[OwnFiles]:
     files, moved = OwnFiles(topology), {}
     with ExitStack() as stack:
         for folder, contents in files_by_folder(topology).items():
-            data = (own.policy_data for own in topology.profiles if own.policy_folder == folder)
+            data = (_where_read(own) for own in topology.profiles if own.policy_folder == folder)
             if not (os.path.isdir(folder) and all(_holds(Path(folder), it) for it in data)):
                 moved[folder] = stack.enter_context(TemporaryDirectory(prefix="cellbus-"))
                 _unpack(Path(moved[folder]), contents)
@@ -57,6 +60,11 @@ def files_in_place(topology: Topology) -> Iterator[OwnFiles]:
         yield files
 
 
+def _where_read(own: Settings) -> dict[str, bytes]:
+    outside = program["outside"] if (program := program_of(own)) else {}
+    return {outside.get(path, path): content for path, content in own.policy_data.items()}
+
+
 def _holds(folder: Path, contents: dict[str, bytes]) -> bool:
     try:
         return all((folder / path).read_bytes() == content for path, content in contents.items())
@@ -68,3 +76,4 @@ def _unpack(folder: Path, contents: dict[str, bytes]) -> None:
     for path, content in contents.items():
         (folder / path).parent.mkdir(parents=True, exist_ok=True)
         (folder / path).write_bytes(content)
+        allow_to_run(folder / path, content)

@@ -16,7 +16,7 @@ from topologies.importers.sites.table import Table
 from topologies.schema import Game, valid_name
 
 _TEXT_KEYS = ("policy", "price_rule", "bounds", "own_signal")
-_SETTABLE = [name for name in Game.model_fields if name not in ("policy_params", "policy_files")]
+_SETTABLE = [name for name in Game.model_fields if name not in ("policy_params", "policy_files", "program_folder")]
 _DUMP_IDENTITY, _API_IDENTITY = ("mcc", "net", "area", "cell"), ("mcc", "mnc", "lac", "cellid")
 _HIGHEST_M = 1000
 
