@@ -20,10 +20,12 @@ from broker.faults import FAULTS
 from tests.helpers import LAUNCH, ROOT, line, rows, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
+PROTOCOLS_FROM = TUTORIAL.read_text("utf-8").index("## Write a protocol")
 
 
-def blocks(page):
-    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+def blocks(page, part=slice(None)):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8")[part], re.DOTALL | re.MULTILINE)
 
 
 def shell(commands):
@@ -35,8 +37,8 @@ def shell(commands):
     return done.stdout
 
 
-def follow(page, output=""):
-    for language, text in blocks(page):
+def follow(page, output="", part=slice(None)):
+    for language, text in blocks(page, part):
         if file := re.match(r"# (\w+\.(?:py|toml))\n", text):
             Path(file[1]).write_text(text, "utf-8")
         elif language == "sh":
@@ -60,12 +62,22 @@ def test_a_page(page):
 
 
 def test_the_tutorial():
-    follow(ROOT / "docs/tutorial.md")
+    follow(TUTORIAL, part=slice(PROTOCOLS_FROM))
     assert (len(rows("loss/results.csv")), Path("loss/iterations.png").exists()) == (60, True)
     clean, lossy, worse = (float(row["mean"]) for row in rows("loss/summary.csv"))
     damped, undamped = (float(row["mean"]) for row in rows("steps/summary.csv"))
     assert clean < lossy < worse
     assert damped > undamped
+    damped, built_in = (cellbus.solve("net.toml", set={"game.policy": it}) for it in ("damped.py:Damped", "njrpcgp"))
+    assert [damped.sinr[2], built_in.sinr[2]] == pytest.approx([56.7, 70.8], abs=0.05)
+
+
+def test_the_tutorials_protocol():
+    shell("cellbus new net.toml")
+    follow(TUTORIAL, part=slice(PROTOCOLS_FROM, None))
+    nudged, late, mended = map(cellbus.open_record, ("nudged", "late", "mended"))
+    assert [it.service["outage"] for it in (nudged, late, mended)] == [0, pytest.approx(0.55, abs=0.005), 0]
+    assert [it.messages["signalling"].sent for it in (nudged, mended)] == [7, 14]
 
 
 def test_the_commands_for_the_papers_sections():
@@ -85,7 +97,7 @@ def test_the_policy_and_the_fault_of_the_architecture_page(monkeypatch):
     assert (result.power_w[0], result.data["messages"]["signalling"]["drops"]) == (0.5, {"mtu": 6})
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "examples/README.md"], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for file, _, anchor in (link.partition("#") for link in re.findall(r"\]\((.*?)\)", page.read_text("utf-8"))):
         content = (page.parent / file).read_bytes().decode(errors="replace")
