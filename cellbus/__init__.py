@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from agents.policies.base import Policy, View
     from agents.protocols.interface import Message, Station, User
-    from cellbus.api import build, gains, load, open_record, run, solve, stress, sweep
+    from cellbus.api import build, compare, gains, load, open_record, run, solve, stress, sweep
+    from cellbus.experiments.comparison.results import Comparison
     from cellbus.experiments.stress.findings import Stress, Violation
     from cellbus.experiments.sweeps.results import Sweep
     from cellbus.records.results import MessageCounts, Result, RunFailedError, Solution
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 __all__ = [
     "BadInputError",
+    "Comparison",
     "Message",
     "MessageCounts",
     "Policy",
@@ -37,6 +39,7 @@ __all__ = [
     "View",
     "Violation",
     "build",
+    "compare",
     "gains",
     "load",
     "open_record",
@@ -50,9 +53,10 @@ __all__ = [
 _HOMES = {
     "agents.policies.base": ("Policy", "View"),
     "agents.protocols.interface": ("Message", "Station", "User"),
-    "cellbus.api": ("build", "gains", "load", "open_record", "run", "solve", "stress", "sweep"),
+    "cellbus.api": ("build", "compare", "gains", "load", "open_record", "run", "solve", "stress", "sweep"),
     "cellbus.experiments.stress.findings": ("Stress", "Violation"),
     "cellbus.records.results": ("MessageCounts", "Result", "RunFailedError", "Solution"),
+    "cellbus.experiments.comparison.results": ("Comparison",),
     "cellbus.experiments.sweeps.results": ("Sweep",),
     "cellbus.records.trace": ("Trace",),
     "topologies.format.problems": ("BadInputError",),

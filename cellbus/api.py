@@ -6,6 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from cellbus.analysis.solver import solve_topology
+from cellbus.experiments.comparison import conduct as comparing
+from cellbus.experiments.comparison.choices import PolicyChoice
+from cellbus.experiments.comparison.plan import THRESHOLDS_DB
+from cellbus.experiments.comparison.plan import Plan as ComparisonPlan
+from cellbus.experiments.comparison.results import Comparison
 from cellbus.experiments.stress.conduct import search
 from cellbus.experiments.stress.findings import Stress
 from cellbus.experiments.sweeps.conduct import conduct
@@ -121,6 +126,25 @@ def stress(
         scheduler=scheduler,
         note=logging.getLogger("cellbus").warning,
     )
+
+
+def compare(
+    topology: Source,
+    policies: Iterable[PolicyChoice] = (),
+    *,
+    loss: float | Iterable[float] = (),
+    seeds: int = 1,
+    thresholds_db: Iterable[float] = THRESHOLDS_DB,
+    users: Iterable[int] = (),
+    set: Overrides | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Comparison:
+    """Run policies and protocols side by side. Each is a name, a class, or a pair of one and its parameters."""
+    plan = ComparisonPlan(topology_of(topology, set), policies, users, loss, thresholds_db, seeds)
+    return comparing.conduct(plan, out, overwrite=overwrite, jobs=jobs, scheduler=scheduler)
 
 
 def open_record(folder: str | Path) -> Result:

@@ -1,0 +1,1 @@
+"""Policies, protocols and signalling modes side by side on one network."""

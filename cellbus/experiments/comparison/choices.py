@@ -1,0 +1,97 @@
+"""What `--policy` names: a policy or protocol, with its parameters and any keys of its own."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from agents.settings import Settings
+from cellbus.loading import checked
+from topologies.format.classes import PickledClass
+from topologies.format.document import Document, plain
+from topologies.format.problems import BadInputError, show
+from topologies.schema import SECTIONS, Game
+from topologies.topology import Topology
+
+PolicyChoice = str | type | tuple[str | type, Mapping[str, Any]]
+_CODE_KEYS = ("policy", "policy_params", "policy_files")
+_CODE_FIELDS = [it.name for it in fields(Settings) if it.name.startswith("policy")]
+_EXAMPLE = "'one_bit(step_db=2)' or 'njrpcgp(name=\"coarse\", signalling.quantise_db=1)'"
+
+
+@dataclass(frozen=True)
+class Choice:
+    label: str
+    policy: str | None
+    """None leaves each user the policy that the topology gives it."""
+    keys: dict[str, Any] = field(default_factory=dict)
+
+    def applied_to(self, document: Document) -> Topology:
+        if self.policy is None:
+            return checked(document)
+        is_another = self.policy != document.tables.get("game", {}).get("policy", Game().policy)
+        inherited = {f"game.{key}": None for key in _CODE_KEYS if is_another}
+        tables = dict(document.tables)
+        if "users" in tables:
+            tables["users"] = [
+                {key: it for key, it in user.items() if key not in _CODE_KEYS} for user in tables["users"]
+            ]
+        document = replace(document, tables=tables).overridden(inherited, "--policy")
+        document = document.overridden({"game.policy": self.policy} | self.keys, "--policy")
+        return _for_everyone(checked(document))
+
+
+def choice_of(given: PolicyChoice, document: Document) -> Choice:
+    if isinstance(given, str):
+        given = _parsed(given.strip())
+    policy, keys = given if isinstance(given, tuple) and len(given) == 2 else (given, {})
+    if not (isinstance(policy, str | type) and isinstance(keys, Mapping)):
+        raise BadInputError(f"policies: {show(given)}: give a name, a class, or a pair of one and a dict of parameters")
+    policy, keys = plain(policy), _dotted(keys)
+    label = keys.pop("name", None)
+    if label is None:
+        label = policy.class_name if isinstance(policy, PickledClass) else policy
+        label += f"({', '.join(f'{key}={show(value)}' for key, value in keys.items())})" if keys else ""
+    keys = {key if "." in key else f"game.policy_params.{key}": value for key, value in keys.items()}
+    return Choice(str(label), _located(policy, document), keys)
+
+
+def _parsed(text: str) -> tuple[str, dict[str, Any]]:
+    if not (call := re.fullmatch(r"([^(]+?)\s*\((\s*[\w.]+\s*=.*)\)", text, re.DOTALL)):
+        if "(" in text and "exec:" not in text and ".py:" not in text.partition("(")[2]:
+            raise BadInputError(f"--policy {show(text)}: write KEY=VALUE in the brackets, as in {_EXAMPLE}")
+        return text, {}
+    try:
+        return call[1], tomllib.loads(f"keys = {{{call[2]}}}")["keys"]
+    except (ValueError, RecursionError):
+        advice = f'write each KEY=VALUE once, with commas between and text in "quotes", as in {_EXAMPLE}'
+        raise BadInputError(f"--policy {show(text)}: {advice}") from None
+
+
+def _dotted(keys: Mapping[str, Any]) -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in keys.items():
+        is_section = key in SECTIONS and isinstance(value, Mapping)
+        flat |= {f"{key}.{inner}": it for inner, it in value.items()} if is_section else {str(key): value}
+    return flat
+
+
+def _located(policy: str, document: Document) -> str:
+    """A file that is not beside the topology is looked for where the command was typed."""
+    file = policy.rpartition(":")[0]
+    if file.endswith(".py") and not os.path.exists(document.folder / file) and os.path.exists(file):
+        return os.path.abspath(file) + policy.removeprefix(file)
+    return policy
+
+
+def _for_everyone(topology: Topology) -> Topology:
+    """A column of a users file can still name another policy."""
+    if not any(key in keys for keys in topology.user_keys for key in _CODE_KEYS):
+        return topology
+    lone = {"game": {key: it for key, it in topology.document.tables["game"].items() if key in _CODE_KEYS}}
+    lone_user = replace(topology.document, tables=lone | {"layout": {"hex_rings": 0, "users": 1}})
+    (common,) = checked(lone_user).settings
+    changed = {own: replace(own, **{name: getattr(common, name) for name in _CODE_FIELDS}) for own in topology.profiles}
+    return replace(topology, settings=[changed[own] for own in topology.settings])
