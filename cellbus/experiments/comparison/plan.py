@@ -16,7 +16,7 @@ from topologies.format.problems import BadInputError, show
 from topologies.topology import Topology
 
 MODES = ("broadcast", "unicast", "central")
-THRESHOLDS_DB = (0.5, 1, 2, 4)
+THRESHOLDS_DB = (0.25, 1, 4, 10)
 THRESHOLD_KEYS = {"broadcast": "trigger_db", "central": "report_db"}
 _CROWD = 200
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter
+from matplotlib.ticker import EngFormatter, FuncFormatter
 
 from cellbus import words
 from cellbus.experiments.comparison.results import Comparison
@@ -92,9 +92,10 @@ def _draw_series(axes: Axes, rows: list[Row], loss: float | None, cost: str, mer
                 if least / 1.7 <= it <= min(1.7 * most, 100)
             ]
         )
-        axes.yaxis.set(major_formatter=FuncFormatter(lambda value, _: f"{value:g}"), minor_formatter=NullFormatter())
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     else:
         axes.set_ylim(-0.03 * (most or 1), 1.15 * (most or 1))
+    axes.minorticks_off()
 
 
 def _scale_cost(axes: Axes, costs: Floats) -> None:
@@ -110,7 +111,7 @@ def _scale_cost(axes: Axes, costs: Floats) -> None:
         axes.set_xscale("log")
         axes.set_xticks(ticks)
         axes.set_xlim(min(sent.min() / 1.5, ticks[0]), 1.7 * sent.max())
-    axes.xaxis.set(major_formatter=EngFormatter(sep=""), minor_formatter=NullFormatter())
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
 
 
 def plot_growth(comparison: Comparison) -> None:

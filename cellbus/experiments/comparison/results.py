@@ -37,11 +37,11 @@ _SERVICE = {
 _DETAIL = {
     "mean_power_w": "power\nW",
     "energy_per_bit_j": "energy\nJ / bit",
-    "sinr_db_p5": "SINR\n5%",
-    "sinr_db_p50": "dB\n50%",
-    "sinr_db_p95": "\n95%",
+    "sinr_db_p5": "5%\ndB",
+    "sinr_db_p50": "50%\ndB",
+    "sinr_db_p95": "95%\ndB",
     "handovers_per_s": "handovers\n/ s",
-    "reading_age_ms": "reading\nage ms",
+    "reading_age_ms": "age\nms",
 }
 
 
@@ -95,7 +95,8 @@ class Comparison:
         seeds = f", means of {self.seeds} seeds" if self.seeds > 1 else ""
         parts: list[words.Part] = [f"{self.topology.name}: {words.network(self.topology)}{seeds}"]
         for loss in self.losses:
-            parts += [None if loss is None else f"With {words.percent(loss)} of signalling lost:", *self._tables(loss)]
+            heading = f"With {words.percent(loss)} of signalling lost:" if loss else "With no loss:"
+            parts += [None if loss is None else heading, *self._tables(loss)]
         figure = f"Figure: {self.folder / 'service.png'}"
         advice = "To compare their service, give all runs one length: set run.iterations."
         return [*parts, self._unequal_targets(), figure if self.has_service_figure else advice, f"Files: {self.folder}"]
@@ -109,7 +110,14 @@ class Comparison:
         outage = f"{span} In outage: more than {topology.service.outage_margin_db:g} dB below target."
         if topology.gains_change:
             tables = [_table(rows + thresholds, ["policy", "mode"], _SERVICE, outage)]
-            tables.append(_table(rows, ["policy", "mode"], _DETAIL))
+            tables.append(
+                _table(
+                    rows,
+                    ["policy", "mode"],
+                    _DETAIL,
+                    "Percentiles of the SINR on the air; age of the readings acted on.",
+                )
+            )
         else:
             tables = [
                 _table(rows, ["policy", "mode"], _COST, "Signalling sent. A dash: no equilibrium was reached."),

@@ -34,7 +34,7 @@ from cellbus.terminal.commands.common import (
 @click.option(
     "--thresholds-db",
     metavar="D,D,...",
-    help="The values of trigger_db and report_db to try where gains change, or none. [default: 0.5,1,2,4]",
+    help="The values of trigger_db and report_db to try where gains change, or none. [default: 0.25,1,4,10]",
 )
 @click.option("--users", metavar="N,N,...", help="Also plot signalling against these numbers of generated users.")
 @click.option("--jobs", type=int, help="Runs at once [default: one a core; one in realtime or above 200 users].")

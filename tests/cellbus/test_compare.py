@@ -1,0 +1,120 @@
+import json
+from pathlib import Path
+from statistics import fmean
+
+import pytest
+
+import cellbus
+from cellbus.analysis.service import SERVICE_FIGURES
+from cellbus.experiments.comparison.plan import Plan
+from cellbus.terminal.render import render
+from tests.helpers import MEMORY, cli, line, rows, two_cells, write
+
+FADING = two_cells(radio={"fading": "rayleigh", "doppler_hz": 3}, run={"iterations": 40, "transport": "memory"})
+OWN = """import cellbus
+
+
+class Steady(cellbus.User):
+    level_w = 0.25
+
+    def step(self, inbox):
+        self.power_w = self.level_w / (self.iteration < 30 or self.level_w < 0.9)
+"""
+
+
+def test_each_row_is_the_mean_of_the_runs_that_it_names():
+    policies = ["--policy", "njrpcgp", "--policy", "one_bit(step_db=2)", "--policy", "fractional"]
+    options = ["--loss", "0,0.3", "--seeds", "2", "--thresholds-db", "3", "--out", "out", "--json"]
+    data = json.loads(cli("compare", write(FADING), *policies, *options).stdout)
+    table = {
+        (it["policy"], it["mode"], it["trigger_db"] or it["report_db"], it["loss"]): it
+        for it in data["rows"] + data["thresholds"]
+    }
+    assert len(table) == 2 * (5 + 2)
+    for key, keys in {
+        ("one_bit(step_db=2)", "broadcast", None, 0.3): {"game.policy": "one_bit", "game.policy_params.step_db": 2},
+        ("njrpcgp", "central", 3, 0.3): {"signalling.mode": "central", "signalling.report_db": 3},
+        ("njrpcgp", "broadcast", 3, 0): {"signalling.trigger_db": 3},
+    }.items():
+        runs = [
+            cellbus.run("net.toml", set=keys | {"loss": key[3], "run.seed": it}, record=False).service for it in (0, 1)
+        ]
+        for name in SERVICE_FIGURES:
+            assert table[key][name] == pytest.approx(fmean(run[name] for run in runs))
+        # With one degree of freedom, Student's t is 12.706.
+        assert table[key]["outage_ci95"] == pytest.approx(12.706 * abs(runs[0]["outage"] - runs[1]["outage"]) / 2, 1e-3)
+    assert table["one_bit(step_db=2)", "broadcast", None, 0]["payload_bits_per_s"] == pytest.approx(5 * 100)
+    assert table["fractional", "broadcast", None, 0]["signalling_per_s"] == 0
+    assert SERVICE_FIGURES.keys() <= rows("out/comparison.csv")[0].keys()
+    assert (len(rows("out/runs.csv")), len(rows("out/thresholds.csv"))) == (28, 4)
+    assert Path("out/service.png").exists()
+    assert Path("out/service.pdf").exists()
+
+
+def test_own_code_is_compared_and_a_failure_costs_only_its_row():
+    class Half(cellbus.Policy):
+        def respond(self, view):
+            return 0.5, 1000
+
+    Path("own.py").write_text(OWN)
+    topology = cellbus.build(line(game={"policy": "own.py:Steady"}, run={"iterations": 40}))
+    chosen = ["own.py:Steady", ("own.py:Steady", {"level_w": 1.0, "name": "broken"}), Half, "musku"]
+    done = cellbus.compare(topology, chosen, set=MEMORY)
+    assert [(row["policy"], row["mode"], row["mean_power_w"]) for row in done.rows[:-1]] == [
+        ("own.py:Steady", "broadcast", 0.75),
+        ("own.py:Steady", "unicast", 0.75),  # no controller can decide for a protocol
+        ("broken", "broadcast", None),
+        ("Half", "broadcast", 1.5),
+    ]
+    (error,) = done.errors
+    assert "ZeroDivisionError" in error
+    text = render(done.summary())
+    assert "own target SINR: 20 for own.py:Steady and Half; 12.95 for musku" in text
+    assert "<img" in done._repr_html_()
+
+
+def variants(topology, *policies):
+    return [job.topology for job in Plan(topology, policies).jobs()]
+
+
+def test_a_chosen_policy_is_everybodys_and_inherits_no_parameters_from_another():
+    Path("users.csv").write_text("x_m,y_m,policy\n100,0,musku\n")
+    Path("elsewhere").mkdir()
+    Path("own.py").write_text(OWN)
+    tables = line(game={"policy": "dtpc", "policy_params": {"eta_w2": 1e-9}}, layout={"users_file": "../users.csv"})
+    tables["users"][0] |= {"policy": "one_bit", "policy_params": {"step_db": 3}}
+    topology = cellbus.load(write(tables, "elsewhere/net.toml"))
+    fractional, own, dtpc, *_ = variants(topology, "fractional(alpha=1)", "own.py:Steady", "dtpc")
+    assert [(it.policy, it.policy_params) for it in fractional.settings] == [("fractional", {"alpha": 1})] * 4
+    assert [it.policy_source for it in own.settings] == [OWN] * 4
+    assert [it.policy_params for it in dtpc.settings] == [{"eta_w2": 1e-9}] * 4
+    assert {it.policy for it in variants(topology)[0].settings} == {"dtpc", "one_bit", "musku"}
+
+
+def test_the_default_rows_are_those_of_the_first_release():
+    cases = Plan(cellbus.load("fading-city")).cases
+    assert [(case.choice.label, case.mode) for case in cases if case.table == "rows"] == [
+        *(("njrpcgp", mode) for mode in ("broadcast", "unicast", "central")),
+        *((policy, "broadcast") for policy in ("njrpcg", "tpc", "musku")),
+    ]
+    assert {case.mode for case in cases if case.threshold_db} == {"broadcast", "central"}
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        (["--policy", "onebit"], "one_bit"),
+        (["--policy", "one_bit(step=2)"], "step_db"),
+        (["--policy", "one_bit(2)"], "KEY=VALUE"),
+        (["--policy", "njrpcgp(game.bounds=clip)"], "quotes"),
+        (["--policy", "tpc", "--policy", "tpc"], "twice"),
+        (["--policy", "missing.py:Mine"], "missing.py"),
+        (["--loss", "20"], "--loss 20"),
+        (["--thresholds-db", "1,x"], "--thresholds-db"),
+        (["--seeds", "0"], "--seeds 0"),
+        (["--jobs", "0"], "--jobs 0"),
+    ],
+)
+def test_a_mistake_shows_before_anything_runs(options, said):
+    assert said in cli("compare", "paper-two-cell", *options, status=2).stderr
+    assert not Path("runs").exists()
