@@ -17,6 +17,8 @@ _TRIAL_WITHIN_S = 30
 
 def preload(code: Code) -> None:
     precompile(code)
+    if code.program:
+        import_module("agents.protocols.programs.protocol")
     for library in code.libraries:
         _import_if_safe(library)
 

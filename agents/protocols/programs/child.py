@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from agents.own_code import Code, PolicyError
+from agents.own_code.reads import reads_noted
 from agents.protocols.programs.keeper import GROUPS, MARK
 from agents.protocols.programs.lines import excerpt
 from agents.protocols.programs.workplace import stderr_file
@@ -83,7 +84,7 @@ class Child:
     def failure(self, text: str) -> PolicyError:
         """End the program, and add its last words to the text."""
         self.end()
-        with suppress(OSError), self._stderr.open("rb") as file:
+        with suppress(OSError), reads_noted(lambda _: None), self._stderr.open("rb") as file:  # no input of the run
             file.seek(max(self._stderr_from, self._stderr_size() - _TAIL_BYTES))
             if lines := file.read(_TAIL_BYTES).decode(errors="replace").rstrip().splitlines()[-_TAIL_LINES:]:
                 text += "\nIts standard error ends:" + "".join(f"\n  {line}" for line in lines)

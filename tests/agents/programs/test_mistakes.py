@@ -18,6 +18,7 @@ def failure(commands, agent="u2", transport="memory", **keys):
     assert "exec:./node.sh: " in text
     assert "Traceback" not in text
     assert len(text) < 3000
+    assert failed.value.result.data["undeclared_files"] == []
     return text
 
 
