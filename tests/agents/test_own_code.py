@@ -168,6 +168,21 @@ def test_two_classes_share_one_table_of_parameters():
         with_params(First, {"stpe": 1}, also=[Second])
 
 
+@pytest.mark.parametrize(("level", "sent"), [(None, 3), (1, 3), (2, 6)])
+def test_a_station_class_that_two_files_share_runs_once_for_each_set_of_parameters(level, sent):
+    Path("usual.py").write_text(
+        "import cellbus\n"
+        "class Host(cellbus.Station):\n    level = 1.0\n    def step(self, inbox): self.broadcast('k')\n"
+        "class Usual(cellbus.User):\n    station_class = Host\n    def step(self, inbox): pass\n"
+    )
+    Path("deviant.py").write_text("from usual import Usual\nclass Deviant(Usual): pass\n")
+    tables = line(game={"policy": "usual.py:Usual"}, run={"iterations": 3})
+    tables["users"][0] |= {"policy": "deviant.py:Deviant", "policy_params": {"level": level} if level else {}}
+    result = run(tables)
+    again = cellbus.run(result.folder / "topology.toml")
+    assert [it.data["messages"]["signalling"]["sent_by_kind"]["k"] for it in (result, again)] == [sent, sent]
+
+
 def test_own_code_can_pickle_its_objects():
     save({"mine.py": "class Mine: pass"})
     mine = load_class(code_of())

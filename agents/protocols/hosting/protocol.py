@@ -1,5 +1,6 @@
 """A user class and its station class, checked and given their parameters."""
 
+import sys
 from collections.abc import Sequence
 from types import FunctionType
 from typing import TYPE_CHECKING
@@ -36,6 +37,7 @@ class Protocol:
     """The users of a program that is only a station play the paper's game."""
     programs: "Sequence[Child]" = ()
     """Those that its classes have started."""
+    _station_file: str | None = None
 
     def __init__(self, code: Code, loaded: type[User]) -> None:
         self.code = code
@@ -46,6 +48,8 @@ class Protocol:
                     f"{code.policy}: station_class = {station_class!r}; name a class derived from cellbus.Station"
                 )
             self._check(station_class, Station)
+            # Its module's name differs with the policy that imports it.
+            self._station_file = getattr(sys.modules.get(station_class.__module__), "__file__", None)
         self.user_class = with_params(loaded, code.params, also=[station_class] if station_class else [])
         self.station_class = with_params(station_class, code.params, also=[loaded]) if station_class else None
         self.uses_sum = bool(self.user_class.uses_sum)
@@ -58,9 +62,11 @@ class Protocol:
         values = {name: getattr(cls, name, None) for name in sorted(parameters(cls))}
         # Each load makes objects of its own, so only what is plain or came from the topology can tell two apart.
         plain = {
-            name: it for name, it in values.items() if name in self.code.params or isinstance(it, float | int | str)
+            name: int(it) if isinstance(it, float) and it.is_integer() else it
+            for name, it in values.items()
+            if name in self.code.params or isinstance(it, float | int | str)
         }
-        return repr((cls.__module__, cls.__qualname__, plain))
+        return repr((self._station_file or cls.__module__, cls.__qualname__, plain))
 
     def _check(self, cls: type[Role], base: type[Role]) -> None:
         place = f"{self.code.policy}: {cls.__name__}"
