@@ -19,7 +19,6 @@ from cellbus.records.results import RunFailedError
 from topologies.format.problems import BadInputError
 from topologies.topology import Topology
 
-NO_FAILURE = "no_failure"
 Label = TypeVar("Label")
 
 
@@ -28,10 +27,6 @@ class Breach(NamedTuple):
     symptom: Symptom
     patient: bool
     """Whether it was seen in the longer run of a second look."""
-
-    @property
-    def likeness(self) -> tuple[str, str]:
-        return self.symptom.property, self.symptom.detail
 
 
 class Bench:
@@ -69,23 +64,27 @@ class Bench:
                 *(f"--require {it.text}: this topology's runs have no {it.metric}; leave it out" for it in undefined)
             )
         breaches = [Breach((), symptom, False) for symptom in self._unmet(calm)]
-        self._hopeless = {it.symptom.property for it in breaches}
+        self._hopeless = {it.symptom.broken for it in breaches}
         return breaches
 
     def trial(self, schedule: Schedule, patient: bool) -> Trial:
         return self._timings[patient].trial(self._topology, self.space.faults(schedule))
 
     def breaches(
-        self, schedules: Iterable[tuple[Label, Schedule]], matters: Callable[[Label, Symptom], bool] = lambda *_: True
+        self,
+        schedules: Iterable[tuple[Label, Schedule]],
+        matters: Callable[[Label, Symptom], bool] = lambda label, symptom: True,
+        second_look: bool = True,
     ) -> Iterator[tuple[Label, list[Breach]]]:
         """What each schedule breaks, in the order of finishing. What more time might cure gets a second look."""
         doubted: list[tuple[tuple[Label, Schedule, list[Breach]], Trial]] = []
         self._yardstick(False)
         for (label, schedule), outcome in self._run((it, self.trial(it[1], False)) for it in schedules):
-            unmet = [it for it in self._unmet(outcome) if it.property not in self._hopeless]
-            symptoms = [it for it in self._broken(outcome, False) + unmet if it.may_pass or matters(label, it)]
-            sure = [Breach(schedule, it, False) for it in symptoms if not it.may_pass]
-            if len(sure) < len(symptoms):
+            unmet = [it for it in self._unmet(outcome) if it.broken not in self._hopeless]
+            symptoms = self._broken(outcome, False) + unmet
+            doubts = [it for it in symptoms if it.may_pass and second_look]
+            sure = [Breach(schedule, it, False) for it in symptoms if it not in doubts and matters(label, it)]
+            if doubts:
                 doubted.append(((label, schedule, sure), self.trial(schedule, True)))
             else:
                 yield label, sure
@@ -99,7 +98,7 @@ class Bench:
         trials = (((label, it), Trial(topology, self._timings[it.patient].window)) for label, it, topology in cases)
         for (label, breach), outcome in self._run(trials):
             symptoms = self._broken(outcome, breach.patient) + self._unmet(outcome)
-            same = any(it.property == breach.symptom.property for it in symptoms)
+            same = any(it.broken == breach.symptom.broken for it in symptoms)
             yield label, None if same else next((it.what for it in symptoms), "nothing goes wrong")
 
     def _first_trial(self) -> Trial:
@@ -135,14 +134,14 @@ class Bench:
 
     def _broken(self, outcome: Ending | Failure, patient: bool) -> list[Symptom]:
         if isinstance(outcome, Failure):
-            return [Symptom(NO_FAILURE, _likeness(outcome.reason), f"the run fails: {outcome.reason.rstrip('.')}")]
+            return [Symptom(("no_failure", _likeness(outcome.reason)), f"the run fails: {outcome.reason.rstrip('.')}")]
         return [symptom] if (symptom := self._yardstick(patient).symptom(outcome)) else []
 
     def _unmet(self, outcome: Ending | Failure) -> list[Symptom]:
         if isinstance(outcome, Failure):
             return []
         return [
-            Symptom(it.text, "", f"{it.metric} is {'undefined' if value is None else words.number(value)}")
+            Symptom((it.text, ""), f"{it.metric} is {'undefined' if value is None else words.number(value)}")
             for it in self._demands
             for value in [outcome.metrics[it.metric]]
             if not it.is_met(outcome.metrics)

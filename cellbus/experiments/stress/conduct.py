@@ -16,8 +16,9 @@ from cellbus.experiments.stress.bench import Bench, Breach
 from cellbus.experiments.stress.demands import demands_from
 from cellbus.experiments.stress.findings import Stress, StressInterrupted, Violation
 from cellbus.experiments.stress.ladders import ladders_for
-from cellbus.experiments.stress.schedules import Schedule, size
+from cellbus.experiments.stress.schedules import Schedule, is_least, size
 from cellbus.experiments.stress.shrinking import Shrinker
+from cellbus.experiments.stress.yardsticks import Symptom
 from cellbus.interrupts import deferred_interrupts
 from cellbus.loading import topology_of
 from cellbus.records.files import claim_folder
@@ -88,7 +89,7 @@ def _to_search(topology: Topology, note: Callable[[str], object]) -> Topology:
     return searched
 
 
-@dataclass
+@dataclass(eq=False)
 class _Case:
     """The violations that are alike."""
 
@@ -106,6 +107,21 @@ class _Case:
         return self.found[self.smallest(1)[0]]
 
 
+_Place = tuple[_Case, int]
+
+
+def _is_alike(place: _Place, symptom: Symptom) -> bool:
+    case, number = place
+    return symptom.likeness == case.found[number].symptom.likeness
+
+
+def _take(place: _Place, breaches: list[Breach]) -> bool:
+    case, number = place
+    if alike := [it for it in breaches if _is_alike(place, it.symptom)]:
+        case.found[number] = alike[0]
+    return bool(alike)
+
+
 class _Search:
     def __init__(
         self, bench: Bench, topology: Topology, folder: Path, seed: int, demands: list[str], progress: Progress
@@ -117,7 +133,7 @@ class _Search:
 
     def note(self, number: int, breaches: list[Breach]) -> None:
         for breach in breaches:
-            self._cases.setdefault(breach.likeness, _Case({number: breach})).found[number] = breach
+            self._cases.setdefault(breach.symptom.likeness, _Case({number: breach})).found[number] = breach
 
     def try_schedules(self, count: int) -> None:
         space = self._bench.space
@@ -130,29 +146,34 @@ class _Search:
             self.keep()
 
     def shrink(self) -> None:
-        """The smallest few of each case, side by side, since any one may get stuck above the least."""
-        cases, ladders = list(self._cases.values()), self._bench.space.ladders
-        shrinkers = {
-            (at, number): Shrinker(case.found[number].schedule, ladders).proposals()
-            for at, case in enumerate(cases)
-            for number in case.smallest(_SHRUNK_OF_EACH)
-        }
-        proposed: dict[tuple[int, int], Schedule] = {}
-        for label, shrinker in shrinkers.items():
-            with suppress(StopIteration):
-                proposed[label] = next(shrinker)
-        while proposed:
-            self._progress("Shrinking", len(shrinkers) - len(proposed), len(shrinkers))
-            asked, proposed = proposed, {}
-            for label, breaches in self._bench.breaches(
-                asked.items(), lambda label, it: (it.property, it.detail) == cases[label[0]].found[label[1]].likeness
-            ):
-                if breaches:
-                    cases[label[0]].found[label[1]] = breaches[0]
-                with suppress(StopIteration):
-                    proposed[label] = shrinkers[label].send(bool(breaches))
-        for case in cases:
+        """A schedule may get stuck above the least. Then the next few of its case are shrunk too."""
+        starts = [(case, case.smallest(_SHRUNK_OF_EACH)) for case in self._ordered()]
+        self._shrink_all([(case, numbers[0]) for case, numbers in starts])
+        stuck = [(case, numbers[1:]) for case, numbers in starts if not is_least(case.best.schedule)]
+        self._shrink_all([(case, number) for case, numbers in stuck for number in numbers])
+        for case in self._cases.values():
             case.shrunk = True
+
+    def _shrink_all(self, places: list[_Place]) -> None:
+        """A second look is dear, so only the result gets one. If it then passes, every step gets one."""
+        hasty = self._side_by_side(places, second_look=False)
+        looked_at = self._bench.breaches(hasty.items(), _is_alike)
+        self._side_by_side([place for place, breaches in looked_at if not _take(place, breaches)], second_look=True)
+
+    def _side_by_side(self, places: list[_Place], second_look: bool) -> dict[_Place, Schedule]:
+        ladders = self._bench.space.ladders
+        shrinkers = {(case, at): Shrinker(case.found[at].schedule, ladders) for case, at in places}
+        waiting = {place: shrinker.proposals() for place, shrinker in shrinkers.items()}
+        proposed = {place: first for place, proposals in waiting.items() if (first := next(proposals, None))}
+        while proposed:
+            faults = sum(len(it.best) for it in shrinkers.values())
+            self._progress(f"Shrinking ({words.count(faults, 'fault')} left)", len(places) - len(proposed), len(places))
+            asked, proposed = proposed, {}
+            for place, breaches in self._bench.breaches(asked.items(), _is_alike, second_look):
+                _take(place, [it for it in breaches if second_look or not it.symptom.may_pass])
+                with suppress(StopIteration):
+                    proposed[place] = waiting[place].send(bool(breaches))
+        return {place: shrinker.best for place, shrinker in shrinkers.items()}
 
     def confirm(self) -> None:
         """Run the very files that were written."""
@@ -181,7 +202,7 @@ class _Search:
         topology, window = self._bench.trial(breach.schedule, breach.patient)
         transport = "tcp" if self._topology.run.transport == "tcp" else "ipc"
         topology = replace(topology, run=topology.run.model_copy(update={"transport": transport}))
-        if breach.symptom.property == "same_service":  # so that the run reports on the iterations that were judged
+        if breach.symptom.broken == "same_service":  # so that the run reports on the iterations that were judged
             warmup = {"warmup_iterations": topology.last_iteration - window}
             topology = replace(topology, service=topology.service.model_copy(update=warmup))
         tables = self._bench.space.tables(breach.schedule)
@@ -189,7 +210,7 @@ class _Search:
         sentence = findings.sentence_for(tables, breach.symptom.what + instead)
         path = findings.write_topology(self._folder, number, topology, sentence)
         return Violation(
-            property=breach.symptom.property,
+            property=breach.symptom.broken,
             topology=path,
             faults=len(topology.faults),
             sentence=sentence,

@@ -40,6 +40,11 @@ def size(schedule: Schedule) -> tuple[int, ...]:
     )
 
 
+def is_least(schedule: Schedule) -> bool:
+    """At most one fault, on one agent or one link."""
+    return len(schedule) <= 1 and all(len(it.stations) <= 1 and len(it.users) <= 1 for it in schedule)
+
+
 @dataclass(frozen=True)
 class Space:
     """All the schedules that can be drawn for a topology."""

@@ -19,14 +19,16 @@ _START_SPREAD_DB, _START_POWERS = 6, 16
 
 
 class Symptom(NamedTuple):
-    """Violations are alike if their `property` and `detail` are the same."""
-
-    property: str
-    detail: str
+    likeness: tuple[str, str]
+    """The property that is broken, and how. Violations with the same are reported once."""
     what: str
     """What happens, as the end of a sentence."""
     may_pass: bool = False
     """More time might cure it."""
+
+    @property
+    def broken(self) -> str:
+        return self.likeness[0]
 
 
 @dataclass(frozen=True)
@@ -53,11 +55,11 @@ class SameEquilibrium:
         )
         if self.topology.admission_rule and abs(ratios["price"][user] - 1) > 1e-9:
             prices = f"the price stays at {ending.price[user]:.3g} instead of {calm.price[user]:.3g}"
-            return Symptom("same_equilibrium", "price", f"{prices}, and {state}")
+            return Symptom(("same_equilibrium", "price"), f"{prices}, and {state}")
         if ending.status == "converged":
-            return Symptom("same_equilibrium", "elsewhere", f"the network comes to another equilibrium: {state}")
+            return Symptom(("same_equilibrium", "elsewhere"), f"the network comes to another equilibrium: {state}")
         what = f"the network is not back by iteration {ending.iterations:,}: {state}"
-        return Symptom("same_equilibrium", "not back", what, may_pass=True)
+        return Symptom(("same_equilibrium", "not back"), what, may_pass=True)
 
 
 @dataclass(frozen=True)
@@ -78,12 +80,12 @@ class SameService:
                 f"{names[user]} is on average {ending.shortfall_db[user]:.1f} dB below its target {when}, "
                 f"against at most {usual_db[:, user].max():.1f} dB without faults"
             )
-            return Symptom("same_service", "sinr", what, may_pass=True)
+            return Symptom(("same_service", "sinr"), what, may_pass=True)
         usual_db = np.array([twin.mean_rate_db for twin in self.twins])
         if (user := _worst_beyond(-ending.mean_rate_db, -usual_db)) is not None:
             rate, least = (words.number(10 ** (it / 10)) for it in (ending.mean_rate_db[user], usual_db[:, user].min()))
             what = f"{names[user]} sends at {rate} bps on average {when}, against at least {least} without faults"
-            return Symptom("same_service", "rate", what, may_pass=True)
+            return Symptom(("same_service", "rate"), what, may_pass=True)
         return None
 
 
@@ -117,8 +119,10 @@ def _other_users(names: list[str], calm: Sequence[Ending], ending: Ending) -> Sy
 
     on, usually = ending.power_w > 0, np.array([it.power_w > 0 for it in calm])
     if (gone := ~on & usually.all(axis=0)).any():
-        return Symptom("same_users", "removed", f"{listed(gone)} removed for good, which never happens without faults")
+        return Symptom(
+            ("same_users", "removed"), f"{listed(gone)} removed for good, which never happens without faults"
+        )
     if (extra := on & ~usually.any(axis=0)).any():
         what = f"{listed(extra)} still on the air, but removed without faults"
-        return Symptom("same_users", "kept", what, may_pass=ending.status != "converged")
+        return Symptom(("same_users", "kept"), what, may_pass=ending.status != "converged")
     return None
