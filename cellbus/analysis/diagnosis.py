@@ -48,7 +48,7 @@ class Diagnosis:
             return Reason("deaf", f"Deaf: {self._names(deaf)} heard {unheard} at the end.")
         if last.at_equilibrium and self._topology.admission_rule:
             return Reason("waiting", "Admission control has steps left to take. Allow more iterations.")
-        return self._motion() or Reason(
+        return self._motion(state) or Reason(
             "waiting",
             "Users are still, but wait for a late message, a timeout or a new process. Allow more iterations.",
         )
@@ -87,14 +87,13 @@ class Diagnosis:
 
     def _suspects(self, state: Snapshot) -> str:
         topology = self._topology
-        keys = ("report_db",) if topology.signalling.mode == "central" else ("quantise_db", "trigger_db")
-        causes = [f"signalling.{key}" for key in (*keys, "gain_error_db") if getattr(topology.signalling, key)]
+        causes = topology.signalling.keys_set(in_effect=True)
         causes += dict.fromkeys(
             f"the {it.kind} fault" for it in topology.faults if it.active(state.iteration) and not is_idle(it, topology)
         )
         return f"; look at {listed(causes)}" if causes else ""
 
-    def _motion(self) -> Reason | None:
+    def _motion(self, state: Snapshot) -> Reason | None:
         on, tolerance = self._recent[-1].power_w > 0, self._topology.run.tolerance
         if len(self._recent) < 3:
             return Reason("approaching", "Still approaching: the network had only just changed. Allow more iterations.")
@@ -106,13 +105,13 @@ class Diagnosis:
         turning = (moves.sum(axis=0) > 3 * np.abs(levels[-1] - levels[0])) & (swings > tolerance)
         restless = turning.any(axis=0) | (handovers > 3)
         if restless.any() and not _dies_down(speeds):
-            return self._oscillation(restless, 10 / log(10) * swings.max(axis=0), handovers)
+            return self._oscillation(state, restless, 10 / log(10) * swings.max(axis=0), handovers)
         return _approach(speeds, tolerance) if speeds[len(speeds) // 2 :].max() > tolerance else None
 
-    def _oscillation(self, restless: Mask, swings_db: Floats, handovers: Floats) -> Reason:
+    def _oscillation(self, state: Snapshot, restless: Mask, swings_db: Floats, handovers: Floats) -> Reason:
         topology, worst = self._topology, int(np.where(restless, swings_db, -1).argmax())
         who = listed([topology.user_names[at] for at in np.argsort(-swings_db, kind="stable") if restless[at]])
-        text = f"Oscillating: {who}, by up to {swings_db[worst]:.2g} dB in power or rate."
+        text = f"Oscillating: {who}, by up to {swings_db[worst]:.2g} dB in power or rate{self._suspects(state)}."
         if handovers.max() > 3:
             text += f" {self._names(handovers > 3)} changed station again and again; try game.handover_margin_db."
         own_signals = {topology.settings[at].own_signal for at in np.flatnonzero(restless)}

@@ -58,8 +58,9 @@ def make_players(topology: Topology) -> Players:
 def solve_topology(topology: Topology) -> Solution:
     with files_in_place(topology) as own:
         players = make_players(own.topology)
+        solver = Solver(own.topology, players, lambda: None)
         try:
-            found = guarded(topology, Solver(own.topology, players, lambda: None).solve, lambda: players.at_work)
+            found = guarded(topology, solver.solve, lambda: players.at_work)
         except (PolicyError, RunError) as error:
             raise RunFailedError(str(error)) from None
     if players.unpredictable:
@@ -72,7 +73,7 @@ def solve_topology(topology: Topology) -> Solution:
             "format": RECORD_FORMAT,
             "name": topology.name,
             "status": "converged" if found.found else "not_converged",
-            "warnings": own.warnings(),
+            "warnings": [*own.warnings(), *solver.warnings()],
             "undeclared_files": own.undeclared(),
             "residual": found.residual,
             "users": user_entries(topology, found.on_air, found.sinr, players.target_sinr, found.price),
@@ -86,6 +87,7 @@ class Solver:
         timeline = Timeline(topology)
         endless = topology.run.iterations or not isfinite(timeline.last_change)
         timeline.advance(topology.last_iteration if endless else int(timeline.last_change))
+        self._gains_never_rest = timeline.channel.still_from >= topology.last_iteration > 1
         self._gains, self._stations = timeline.channel.gains, timeline.stations_running
         self._usable = timeline.hears & self._stations
         self._on_air = Transmitters(
@@ -112,6 +114,13 @@ class Solver:
         solved = Equilibrium(on_air, self._sinr(), prices, self._surcharge, found, self._residual)
         self._players.noise = solved.noise
         return solved
+
+    def warnings(self) -> list[str]:
+        warning = (
+            f"The gains never stop changing. This is the equilibrium for those of iteration "
+            f"{self._topology.last_iteration:,} alone, which no run reaches; `run` measures the service."
+        )
+        return [warning] if self._gains_never_rest else []
 
     def _settle(self, tolerance: float) -> bool:
         on = self._on_air.power_w > 0

@@ -60,15 +60,17 @@ def _salvage(folder: Path, topology: Topology) -> dict[str, Any]:
         ]
     )
     unknown_price = np.full(len(power_w), np.nan)
+    users = user_entries(topology, Transmitters(power_w, rate_bps, trace.station[0]), sinr, target_sinr, unknown_price)
+    if np.isfinite(trace.sinr_on_air).any():
+        for user, sinr_on_air in zip(users, np.nan_to_num(trace.sinr_on_air[0]).tolist(), strict=True):
+            user["sinr_on_air"] = sinr_on_air
     return {
         "format": RECORD_FORMAT,
         "name": topology.name,
         "status": "interrupted",
         "iterations": iterations,
         "equilibrium_error": float(last[0]["equilibrium_error"]) if last and last[0]["equilibrium_error"] else None,
-        "users": user_entries(
-            topology, Transmitters(power_w, rate_bps, trace.station[0]), sinr, target_sinr, unknown_price
-        ),
+        "users": users,
         "messages": messages,
         "warnings": [f"The run wrote no {RESULT_FILE}: it was killed, or is still going. This is from its CSV files."],
     }

@@ -36,8 +36,14 @@ def outcome(result: Result) -> str:
 
 def reason(result: Result) -> str | None:
     """Why it ended as it did, unless it simply converged."""
-    diagnosis = result.data.get("diagnosis")
-    return diagnosis["text"] if diagnosis else None
+    if diagnosis := result.data.get("diagnosis"):
+        return str(diagnosis["text"])
+    if result.topology.gains_change and result.active.any() and np.isnan(result.sinr_on_air).all():
+        return (
+            "This record is from before version 0.2, and judges each decision by the gains that it was made for, "
+            "which flatters a changing channel. Run its topology.toml again to measure the service."
+        )
+    return None
 
 
 def solved(solution: Solution) -> str:

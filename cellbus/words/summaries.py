@@ -40,7 +40,7 @@ def _paragraph(text: str) -> str:
 def _table(table: Table) -> str:
     def row(tag: str, cells: list[str]) -> str:
         sides = ("left" if at < table.text_columns else "right" for at in range(len(cells)))
-        made = (f'<{tag} style="text-align:{next(sides)}">{escape(cell)}</{tag}>' for cell in cells)
+        made = (f'<{tag} style="text-align:{next(sides)};padding:0 .6em">{escape(cell)}</{tag}>' for cell in cells)
         return f"<tr>{''.join(made)}</tr>"
 
     rows = "".join(row("td", cells) for cells in table.rows)

@@ -193,6 +193,28 @@ def test_a_run_that_converges_elsewhere_says_why():
         assert words in reason(result, "elsewhere")
 
 
+@pytest.mark.parametrize(
+    ("mode", "idle"),
+    [
+        ("broadcast", ["report_db"]),
+        ("unicast", ["report_db", "gain_error_db"]),
+        ("central", ["quantise_db", "trigger_db"]),
+    ],
+)
+def test_a_key_that_does_nothing_in_this_mode_gets_a_note_and_no_blame(mode, idle):
+    keys = dict.fromkeys(("quantise_db", "trigger_db", "report_db", "gain_error_db"), 1)
+    result = run(line(signalling=keys | {"mode": mode}, game={"own_signal": "interval"}), record=False)
+    assert result.topology.notes == [f"signalling.{key} has no effect in {mode} mode." for key in idle]
+    assert [key for key in keys if key not in result.data["diagnosis"]["text"]] == idle
+
+
+def test_solve_says_that_a_fading_channel_has_no_lasting_equilibrium():
+    fading = {"fading": "rayleigh", "doppler_hz": 1}
+    assert "iteration 7 alone" in solve(line(radio=fading, run={"iterations": 7})).data["warnings"][0]
+    assert solve(line(radio=fading | {"doppler_hz": 0})).data["warnings"] == []
+    assert solve(line(run={"iterations": 1})).data["warnings"] == []
+
+
 def test_a_bias_in_central_gets_a_note_and_no_recovery_row():
     faults = [{"kind": "bias", "bias_db": 3, "start": 5, "stop": 9}]
     data = run(line(faults=faults, signalling={"mode": "central"}), record=False).data

@@ -117,6 +117,8 @@ class _Loader:
             tracks=tracks,
         )
         topology.notes.extend(checks.channel_notes(topology))
+        for idle in topology.signalling.keys_set(in_effect=False):
+            topology.notes.append(f"{idle} has no effect in {topology.signalling.mode} mode.")
         return topology
 
     def _section(self, name: str, model: type[AnyTable]) -> AnyTable:
