@@ -48,6 +48,7 @@ class Timeline:
         horizon = topology.run.iterations or np.inf
         self.edges = {edge for edge in edges if edge <= horizon}
         self.last_change: float = max(max(self.edges, default=1), self.channel.still_from)
+        self.gains_never_rest = self.channel.still_from >= max(topology.last_iteration, 2)
 
     @property
     def stations_running(self) -> Mask:

@@ -100,7 +100,7 @@ def test_the_policy_and_the_fault_of_the_architecture_page(monkeypatch):
 @pytest.mark.parametrize("page", [*PAGES, ROOT / "examples/README.md"], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for file, _, anchor in (link.partition("#") for link in re.findall(r"\]\((.*?)\)", page.read_text("utf-8"))):
-        content = (page.parent / file).read_bytes().decode(errors="replace")
+        content = (page.parent / (file or page.name)).read_bytes().decode(errors="replace")
         headings = re.findall(r"^#+ (.*)", content, re.MULTILINE)
         assert not anchor or anchor in [re.sub(r"[^\w -]", "", it.lower()).replace(" ", "-") for it in headings]
 

@@ -137,7 +137,7 @@ class Measurements:
         if self._players.unpredictable:
             kind = "protocol" if self._players.protocols else "unpredictable"
             return Reason(kind, f"The observer cannot predict the users: {self._players.unpredictable}.")
-        if self._timeline.channel.still_from >= max(self._topology.last_iteration, 2):
+        if self._timeline.gains_never_rest:
             return Reason("changing_channel", "The gains never stop changing, so there is nothing to converge to.")
         return None
 

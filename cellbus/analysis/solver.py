@@ -87,7 +87,7 @@ class Solver:
         timeline = Timeline(topology)
         endless = topology.run.iterations or not isfinite(timeline.last_change)
         timeline.advance(topology.last_iteration if endless else int(timeline.last_change))
-        self._gains_never_rest = timeline.channel.still_from >= topology.last_iteration > 1
+        self._gains_never_rest = timeline.gains_never_rest
         self._gains, self._stations = timeline.channel.gains, timeline.stations_running
         self._usable = timeline.hears & self._stations
         self._on_air = Transmitters(

@@ -94,7 +94,7 @@ class RunProgress(Monitor):
             self._screen.draw(lambda: _bar("Starting agents", ready, agents))
 
     def iterated(self, seen: Observation, row: IterationRow, emulation: Emulation) -> None:
-        if emulation.timeline.channel.still_from >= max(emulation.topology.last_iteration, 2):
+        if emulation.timeline.gains_never_rest:
             row = row._replace(equilibrium_error=None)  # it is the distance from that of the last gains
         if self._watch:
             self._rows.append(row)

@@ -4,11 +4,10 @@ import shutil
 import sys
 from xml.etree import ElementTree
 
-import pandas as pd
 import pytest
 
 import cellbus
-from tests.helpers import ROOT, line, run, solve
+from tests.helpers import ROOT, line, rows, run, solve
 
 FADING = {"radio": {"fading": "rayleigh", "doppler_hz": 20}, "run": {"iterations": 12}}
 
@@ -20,9 +19,9 @@ def shown(result):
 
 def test_the_data_frame_is_the_traces_file():
     result = run(line(events=[{"at": 5, "kind": "leave", "user": "u2"}], **FADING))
-    stored = pd.read_csv(result.folder / "trace.csv", float_precision="round_trip")
+    stored = rows(result.folder / "trace.csv")
     assert len(stored) == 3 * 12 - 8
-    assert result.trace.to_pandas().to_dict("list") == stored.to_dict("list")
+    assert result.trace.to_pandas().map(str).to_dict("records") == stored
 
 
 def test_without_pandas_the_error_names_the_extra(monkeypatch):
