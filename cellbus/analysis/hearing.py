@@ -17,16 +17,16 @@ class Hearing:
         # The paper's sum has a keep-alive, but a station class may say nothing while nothing changes.
         self._may_hear_nothing = np.array([it is not None and not it.uses_sum for it in protocols])
 
-    def all_informed(self, state: Snapshot, playing: Mask, last_move: int, last_drop: int) -> bool:
-        """Whether every user has acted on the network as it now stands, with nothing older still to arrive."""
-        timeline = self._timeline
-        informed = np.array(state.informed_to[: timeline.users]) > last_move
+    def all_informed(self, state: Snapshot, playing: Mask, last_move: int, last_drop: int, span: int) -> bool:
+        """Whether every user has heard of `span` iterations of the network as it stands, with none still to arrive."""
+        timeline, heard_to = self._timeline, last_move + span
+        informed = np.array(state.informed_to[: timeline.users]) >= heard_to
         if last_drop <= last_move:
             informed |= self._missed_nothing(state)
         informed &= ~self._in_protocol | self._station_runs(state)
         if timeline.controller is not None and state.informed_to[timeline.controller] <= last_move:
             return False
-        return bool(informed[playing].all()) and state.oldest_held > last_move + 1
+        return bool(informed[playing].all()) and state.oldest_held >= max(heard_to, last_move + 2)
 
     def deaf(self, state: Snapshot) -> Mask:
         users = self._timeline.users

@@ -52,12 +52,14 @@ class Observer:
         if state.signalling["dropped"] > self._dropped:
             self._dropped, self._last_drop = state.signalling["dropped"], state.iteration
 
+        # A pure policy would answer each reading alike. One with memory may move only after several.
+        span = _SETTLED_AFTER if self._players.unpredictable else 1
         verdict = None
         if state.iteration >= timeline.last_change and not state.anyone_starting:
             if at_equilibrium:
                 verdict = None if self._step_to_come(state, sinr, stations) else "converged"
             elif state.iteration - self._last_move >= _SETTLED_AFTER and self._hearing.all_informed(
-                state, playing, self._last_move, self._last_drop
+                state, playing, self._last_move, self._last_drop, span
             ):
                 # A controller admits by its own figures; if they are wrong, the step never comes.
                 waiting = timeline.controller is None and self._step_to_come(state, sinr, stations)

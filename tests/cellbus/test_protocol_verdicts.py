@@ -35,6 +35,20 @@ class Still(cellbus.User):
     def step(self, inbox):
         pass
 
+class Patient(cellbus.User):
+    heard = 0
+
+    def step(self, inbox):
+        self.heard += bool(self.effective_interference_w)
+        if self.heard == 10:
+            self.power_w = 0.5
+
+class Chatty(cellbus.User):
+    station_class = Terse
+
+    def step(self, inbox):
+        self.send(self.station, "hello", True)
+
 class Hopping(cellbus.User):
     station_class, uses_sum = type("Mute", (cellbus.Station,), {"step": lambda self, inbox: None}), False
 
@@ -72,6 +86,13 @@ def test_it_settles_twenty_iterations_after_the_last_move_or_change():
     assert (run(own("Still")).status, run(own("Still")).iterations) == ("settled", 21)
     late = run(own("Still", (400, 300), events=[{"at": 50, "kind": "leave", "user": "u2"}]))
     assert (late.status, late.iterations, exit_status(late)) == ("settled", 70, 0)
+
+
+def test_iterations_spent_waiting_for_a_late_sum_do_not_count_as_still():
+    """The tenth sum arrives in iteration 10 + 25, and the sum of 20 iterations later takes 25 more."""
+    result = run(own("Patient", faults=[{"kind": "delay", "delay_ms": 250}]))
+    assert (result.status, result.iterations, result.power_w[0]) == ("settled", 35 + 20 + 25, 0.5)
+    assert run(own("Chatty")).iterations == 21
 
 
 @pytest.mark.parametrize("faults", [[], [{"kind": "loss", "probability": 1, "stop": 30}]])
