@@ -235,3 +235,16 @@ def test_a_long_file_is_streamed(kind, monkeypatch):
         tracemalloc.stop()
     assert positions_m(topology)[:, 0, 0].tolist() == [9000, 9001, 9002]
     assert peak_bytes < len(text) / 3
+
+
+def test_nodes_that_stand_still_in_degrees_are_not_taken_for_metres():
+    rows = "time,id,x,y\n0,a,13.4012,52.5034\n0,b,13.4112,52.5134\n"
+    assert "mobility.trace_unit" in refusal(tables(rows))
+    assert traced(rows.replace("13.4112", "80")).user_positions_m[1, 0] == 80
+
+
+def test_a_short_run_of_a_long_trace_is_told_how_to_cut_it(monkeypatch):
+    monkeypatch.setattr("topologies.format.scene.checks._MANY_SAMPLES", 5)
+    long = tables(HEADER + "".join(f"{time},a,{100 + time},0\n" for time in range(20)))
+    assert cellbus.build(long).notes == []
+    assert "the 16 later samples" in cellbus.build(long | {"run": {"iterations": 3, "iteration_ms": 1000}}).notes[0]

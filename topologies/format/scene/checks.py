@@ -12,6 +12,7 @@ from topologies.radio.channel import Channel
 from topologies.radio.geometry import offsets_m
 from topologies.radio.models import MODELS
 from topologies.radio.playback import iterations_to_play
+from topologies.radio.tracks import Tracks
 from topologies.schema import Layout, Mobility, Radio, Run
 from topologies.topology import Topology
 
@@ -20,6 +21,7 @@ _3GPP_KEYS = ("frequency_ghz", "los", "indoor_share", "station_height_m", "user_
 _RURAL_KEYS = ("building_height_m", "street_width_m")
 _SAMPLED_LINKS = 100_000
 _FAR_M = 10_000
+_MANY_SAMPLES = 10_000
 
 
 def check_channel(
@@ -71,7 +73,7 @@ def channel_notes(topology: Topology) -> list[str]:
     if topology.gains is None:
         notes += _outside_model(topology) if radio.model in MODELS else _gains_above_one(topology)
     if topology.tracks:
-        notes += _about_trace(topology, topology.tracks.position_m)
+        notes += _about_trace(topology, topology.tracks)
     return notes
 
 
@@ -143,12 +145,18 @@ def _gains_above_one(topology: Topology) -> list[str]:
     ]
 
 
-def _about_trace(topology: Topology, places_m: Floats) -> list[str]:
+def _about_trace(topology: Topology, tracks: Tracks) -> list[str]:
     notes = []
-    if (nearest_m := _distances_m(topology, _thinned(topology, places_m)).min()) > _FAR_M:
+    if (nearest_m := _distances_m(topology, _thinned(topology, tracks.position_m)).min()) > _FAR_M:
         notes.append(
             f"The trace stays about {nearest_m / 1e3:,.0f} km from the stations. "
             "If it counts from another origin, set mobility.trace_origin_m."
+        )
+    run_s = topology.last_iteration * topology.run.iteration_ms / 1e3
+    if (unused := np.count_nonzero(tracks.time_s > run_s)) > _MANY_SAMPLES:
+        notes.append(
+            f"The run ends {run_s:,g} s into the trace, yet the {unused:,} later samples and their nodes slow it "
+            "and fill its record. To leave them out, set mobility.trace_stop_s."
         )
     if not topology.head_counts[-1]:
         notes.append(

@@ -4,6 +4,7 @@ import numpy as np
 
 from topologies.arrays import Floats
 from topologies.format.problems import BadInputError
+from topologies.importers.sites.doubt import look_like_degrees
 from topologies.importers.traces.samples import LINE, NODE, SPEED, TIME, Samples, X, Y
 from topologies.radio import geometry
 
@@ -21,10 +22,10 @@ def in_degrees(samples: Samples, table: Floats) -> bool:
     speeds_mps = table[1:][legs, SPEED]
     if (moving := speeds_mps > 0).any():
         return bool(np.median(rates[moving] / speeds_mps[moving]) < 1e-3)
-    if legs.any() and np.median(rates) < _SLOWER_THAN_ANY_MPS:
+    if np.median(rates) < _SLOWER_THAN_ANY_MPS if legs.any() else look_like_degrees(table[:, X : Y + 1], "users"):
         raise BadInputError(
             f"{samples.path}, line {table[0, LINE]:.0f}: x and y ({table[0, X]:g}, {table[0, Y]:g}) look like "
-            'degrees, since they change so slowly; set mobility.trace_unit to "deg" or "m"'
+            'degrees, since they differ so little; set mobility.trace_unit to "deg" or "m"'
         )
     return False
 
