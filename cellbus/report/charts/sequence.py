@@ -92,6 +92,6 @@ def _arrow(axes: Axes, ends: list[int], sent: float, row: Row) -> None:
     if not arrives:
         axes.plot(*tip, marker="x", color=colour)
     kind = restored(row["kind"])[:_LONGEST_NAME]
-    label = " ".join([kind] * (kind != "broadcast") + [fate] * (fate != "delivered"))
+    label = " ".join([kind] * (kind != "broadcast") + [f"({fate})"] * (fate != "delivered"))
     side: dict[str, Any] = {"ha": "left" if heading > 0 else "right", "va": "center", "textcoords": "offset points"}
     axes.annotate(literal(label), tip, (4 * heading, 0), fontsize=7, color=colour, annotation_clip=False, **side)
