@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+from agents.own_code.program import EXEC
 from agents.settings import Settings
 from cellbus.loading import checked
 from topologies.format.classes import PickledClass
@@ -60,7 +61,7 @@ def choice_of(given: PolicyChoice, document: Document) -> Choice:
 
 def _parsed(text: str) -> tuple[str, dict[str, Any]]:
     if not (call := re.fullmatch(r"([^(]+?)\s*\((\s*[\w.]+\s*=.*)\)", text, re.DOTALL)):
-        if "(" in text and "exec:" not in text and ".py:" not in text.partition("(")[2]:
+        if "(" in text and not text.startswith(EXEC) and ".py:" not in text.partition("(")[2]:
             raise BadInputError(f"--policy {show(text)}: write KEY=VALUE in the brackets, as in {_EXAMPLE}")
         return text, {}
     try:

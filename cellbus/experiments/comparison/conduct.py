@@ -6,6 +6,7 @@ from pathlib import Path
 from cellbus.experiments.comparison.plan import Plan
 from cellbus.experiments.comparison.results import Comparison
 from cellbus.experiments.comparison.rows import Row, mean_row, perform, run_row
+from cellbus.experiments.drawing import draw
 from cellbus.experiments.pool import Pool
 from cellbus.records.files import claim_folder, table_as_csv, write_atomically
 from topologies.format.problems import BadInputError
@@ -50,14 +51,17 @@ def conduct(
     }
     _replace_files(folder, {_RUNS_FILE: runs} | {_TABLE_FILES[name]: rows for name, rows in tables.items()})
     comparison = Comparison(plan.topology, folder, plan.seeds, runs=runs, **tables)
+    draw(_plot, comparison, folder)
+    return comparison
 
+
+def _plot(comparison: Comparison) -> None:
     from cellbus.experiments.comparison.plot import plot_growth, plot_service
 
     if comparison.growth:
         plot_growth(comparison)
     if comparison.has_service_figure:
         plot_service(comparison)
-    return comparison
 
 
 def _in_order(by_case: dict[int, list[Row]]) -> list[Row]:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
+from agents.own_code.program import EXEC
 from agents.policies import POLICIES
 from agents.protocols import PROTOCOLS
 from broker.transport.capacity import check_capacity
@@ -96,16 +97,17 @@ class Plan:
     def _defaults(self) -> list[Choice]:
         """A policy with parameters needs them set for the network, so it runs only when named."""
         used = {own.policy for own in self.topology.profiles}
-        own = choice_of(self.topology.game.policy, self.topology.document).label if len(used) == 1 else "mixed"
+        written = self.topology.document.tables.get("game", {}).get("policy", self.topology.game.policy)
+        own = choice_of((written, {}), self.topology.document).label if len(used) == 1 else "mixed"
         others = [name for name in POLICIES if name != self.topology.game.policy and name not in RANGES]
         return [Choice(own, None), *(Choice(name, name) for name in others)]
 
     def _is_subject(self, choice: Choice) -> bool:
         """The topology's own policy also runs in the other modes and with thresholds."""
         if choice.policy is None:
-            return not any(own.policy in PROTOCOLS for own in self.topology.profiles)
+            return not any(_is_protocol(own.policy) for own in self.topology.profiles)
         own_signalling = any(key.startswith("signalling.") for key in choice.keys)
-        return choice.policy == self.topology.game.policy and choice.policy not in PROTOCOLS and not own_signalling
+        return choice.policy == self.topology.game.policy and not _is_protocol(choice.policy) and not own_signalling
 
     def _variant(self, case: Case, repeat: int) -> Topology:
         keys: dict[str, Any] = {"signalling.mode": case.mode, "run.seed": self.topology.run.seed + repeat}
@@ -115,6 +117,11 @@ class Plan:
         for option, key, value in (("--users", "layout.users", case.users), ("--loss", "loss", case.loss)):
             document = document if value is None else document.overridden({key: value}, option)
         return case.choice.applied_to(document)
+
+
+def _is_protocol(policy: str) -> bool:
+    """As far as its name tells. Own code may still turn out to be one."""
+    return policy in PROTOCOLS or policy.startswith(EXEC)
 
 
 def _listed(values: Any) -> list[Any]:

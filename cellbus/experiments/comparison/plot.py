@@ -121,6 +121,7 @@ def plot_growth(comparison: Comparison) -> None:
         "bytes_to_equilibrium": "bytes up to the equilibrium",
     }
     stations, rows = words.count(len(comparison.topology.station_names), "station"), comparison.growth
+    sizes = sorted({row["users"] for row in rows})
     differing = [key for key in ("policy", "mode", "loss") if len({row[key] for row in rows}) > 1] or ["policy"]
     series: dict[str, list[Row]] = {}
     for row in rows:
@@ -131,7 +132,10 @@ def plot_growth(comparison: Comparison) -> None:
         for axes, (key, title) in zip(figure.subplots(1, 3), panels.items(), strict=True):
             for number, (label, points) in enumerate(series.items()):
                 axes.plot(_column(points, "users"), _column(points, key), label=literal(label), **series_style(number))
-            axes.set(xlabel=f"users ({stations})", ylabel=title)
             if (_column(rows, key) > 0).any():
-                axes.set(xscale="log", yscale="log")
+                axes.set_yscale("symlog" if (_column(rows, key) == 0).any() else "log")
+            axes.set_xscale("log")
+            axes.set_xticks(sizes, [str(size) for size in sizes])
+            axes.set_xticks([], minor=True)
+            axes.set(xlabel=f"users ({stations})", ylabel=title, xlim=(sizes[0] / 1.25, sizes[-1] * 1.25))
         legend_above(figure, axes)

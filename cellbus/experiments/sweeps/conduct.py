@@ -1,11 +1,11 @@
 """Carries a sweep out: the missing runs, then the summary and the figures."""
 
 import math
-import threading
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 
+from cellbus.experiments.drawing import draw
 from cellbus.experiments.pool import Failure, Pool
 from cellbus.experiments.sweeps.doubts import runs_in_doubt
 from cellbus.experiments.sweeps.job import failure, perform
@@ -61,7 +61,7 @@ def conduct(
         reused = plan.runs - len(missing)
         sweep = Sweep(store.folder, list(plan.vary), rows, plan.name, names, store.own_metrics, reused, errors)
         write_atomically(store.folder / "summary.csv", table_as_csv([row for it in names for row in sweep.summary(it)]))
-        _draw(sweep)
+        draw(_plot, sweep, sweep.folder)
     return sweep
 
 
@@ -81,17 +81,6 @@ def _chosen(metrics: Sequence[str | Measure], plan: Plan) -> tuple[list[str], li
 
 def _is_nan(cell: object) -> bool:
     return isinstance(cell, float) and math.isnan(cell)
-
-
-def _draw(sweep: Sweep) -> None:
-    """Matplotlib's style belongs to the whole process, so a thread that drew here would restyle the caller's plots."""
-    if threading.current_thread() is threading.main_thread():
-        _plot(sweep)
-        return
-    with Pool(1) as pool:
-        for _, outcome in pool.run_all(_plot, [sweep]):
-            if isinstance(outcome, Failure):
-                raise RunFailedError(f"the rows are in {sweep.folder}, but no figure could be drawn: {outcome.reason}")
 
 
 def _plot(sweep: Sweep) -> None:
