@@ -1,5 +1,6 @@
 """A pool's workers on a Dask cluster. Each Dask thread hands its job to a worker process, as a local thread does."""
 
+import time
 import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
@@ -14,6 +15,7 @@ from topologies.format.problems import BadInputError
 
 _CONNECT_WITHIN_S = 10
 _ANSWER_WITHIN_S = 60
+_LONGEST_SILENCE_S = 600  # by default, the scheduler gives a silent worker's jobs to the others after 300
 _crews: dict[str, Crew] = {}
 """In a Dask worker, by pool. No pool inherits the modules that another's jobs imported."""
 
@@ -40,6 +42,12 @@ class Cluster:
         with self._in_touch():
             while not (threads := sum(self._client.nthreads(callback_timeout=_ANSWER_WITHIN_S).values())):
                 self._client.sync(self._client.wait_for_workers, 1, callback_timeout=_ANSWER_WITHIN_S)
+            silent = self._client.run_on_scheduler(_silent_for(_LONGEST_SILENCE_S), callback_timeout=_ANSWER_WITHIN_S)
+        if silent:
+            raise RunFailedError(
+                f"the Dask worker at {silent[0]} holds a job and has been silent for {_LONGEST_SILENCE_S} s; "
+                "end or restart it, and try again"
+            )
         return int(min(threads, self._jobs or threads))
 
     def submit(self, order: Order) -> Future[Any]:
@@ -74,6 +82,15 @@ class Cluster:
                 f"the Dask cluster at {self._address} has no scheduler or no workers "
                 f"({str(error) or f'none answered within {_ANSWER_WITHIN_S} s'}); start them, and try again"
             ) from None
+
+
+def _silent_for(limit_s: float) -> Callable[..., list[str]]:
+    def silent_workers(dask_scheduler: Any) -> list[str]:
+        """Nested, since the scheduler need not have cellbus."""
+        workers = dask_scheduler.workers.values()
+        return [it.address for it in workers if it.processing and time.time() - it.last_seen > limit_s]
+
+    return silent_workers
 
 
 def _task_for(version: str) -> Callable[..., object]:

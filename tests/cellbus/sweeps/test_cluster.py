@@ -21,7 +21,7 @@ from distributed import LocalCluster
 here = "127.0.0.1:0"
 with LocalCluster(
     host="127.0.0.1", n_workers=int(sys.argv[1]), threads_per_worker=int(sys.argv[2]), dashboard_address=here,
-    worker_dashboard_address=here, scheduler_kwargs={"dashboard": False}, dashboard=False,
+    worker_dashboard_address=here, scheduler_kwargs={"dashboard": False},
 ) as cluster:
     print(cluster.scheduler_address, *(nanny.pid for nanny in cluster.workers.values()), flush=True)
     sys.stdin.read()
@@ -41,7 +41,7 @@ def dask_cluster(workers, threads):
         yield address, [psutil.Process(int(pid)) for pid in pids]
 
 
-def test_on_dask_jobs_are_isolated_and_limited_and_versions_are_checked(monkeypatch):
+def test_on_dask_jobs_are_isolated_and_limited_versions_are_checked_and_every_wait_ends(monkeypatch):
     with dask_cluster(workers=1, threads=3) as (address, (worker,)):
         with Pool(None, address, realtime=True) as pool:
             assert (
@@ -56,6 +56,16 @@ def test_on_dask_jobs_are_isolated_and_limited_and_versions_are_checked(monkeypa
             list(pool.run_all(doer(), [1]))
 
         monkeypatch.setattr(cluster, "_ANSWER_WITHIN_S", 1)
+        monkeypatch.setattr(cluster, "_LONGEST_SILENCE_S", 1)
+        for frozen, said in ((worker, "has been silent"), (worker.parent(), "no scheduler")):
+            with Pool(None, address) as pool:
+                frozen.suspend()
+                try:
+                    with pytest.raises(cellbus.RunFailedError, match=said):
+                        list(pool.run_all(doer(), [1]))
+                finally:
+                    frozen.resume()
+
         with Client(address) as client:
             client.retire_workers(list(client.nthreads()), close_workers=True)
         with Pool(None, address) as pool, pytest.raises(cellbus.RunFailedError, match="no workers"):
