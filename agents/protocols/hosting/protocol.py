@@ -38,6 +38,7 @@ class Protocol:
     programs: "Sequence[Child]" = ()
     """Those that its classes have started."""
     _station_file: str | None = None
+    """It tells station classes apart. A module's name differs with the policy that imports it."""
 
     def __init__(self, code: Code, loaded: type[User]) -> None:
         self.code = code
@@ -48,8 +49,6 @@ class Protocol:
                     f"{code.policy}: station_class = {station_class!r}; name a class derived from cellbus.Station"
                 )
             self._check(station_class, Station)
-            # Its module's name differs with the policy that imports it.
-            self._station_file = getattr(sys.modules.get(station_class.__module__), "__file__", None)
         self.user_class = with_params(loaded, code.params, also=[station_class] if station_class else [])
         self.station_class = with_params(station_class, code.params, also=[loaded]) if station_class else None
         self.uses_sum = bool(self.user_class.uses_sum)
@@ -69,6 +68,8 @@ class Protocol:
         return repr((self._station_file or cls.__module__, cls.__qualname__, plain))
 
     def _check(self, cls: type[Role], base: type[Role]) -> None:
+        if base is Station:  # noted now, since a later load may take the module's place
+            self._station_file = getattr(sys.modules.get(cls.__module__), "__file__", None)
         place = f"{self.code.policy}: {cls.__name__}"
         if cls.step is Role.step:
             raise PolicyError(f"{place} must define step(self, inbox)")
