@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.settings import Settings
 from cellbus import words
 from cellbus.experiments.stress.trials import Ending
 from topologies.arrays import Floats, Mask
@@ -49,10 +50,12 @@ class SameEquilibrium:
         if off_by.max() <= max(_SAME_WITHIN, 10 * self.topology.run.tolerance):
             return None
         user = int(off_by.argmax())
-        state = (
-            f"{names[user]} ends at {ratios['power'][user]:.3g} times the power and {ratios['rate'][user]:.3g} times "
-            "the rate that it has without faults"
-        )
+        changes = [
+            f"{ratios[it][user]:.3g} times the {it}"
+            for it in ("power", "rate")
+            if abs(ratios[it][user] - 1) > _SAME_WITHIN
+        ]
+        state = f"{names[user]} ends at {words.listed(changes)} that it has without faults"
         if self.topology.admission_rule and abs(ratios["price"][user] - 1) > 1e-9:
             prices = f"the price stays at {ending.price[user]:.3g} instead of {calm.price[user]:.3g}"
             return Symptom(("same_equilibrium", "price"), f"{prices}, and {state}")
@@ -95,16 +98,14 @@ def twin_of(topology: Topology, number: int) -> Topology:
         return topology
     rng = Random(number)
     factors = [10 ** (rng.uniform(0, _START_SPREAD_DB) / 10) for _ in range(_START_POWERS)]
-    variants = {
-        own: [
-            replace(own, start_power_w=up if (up := own.start_power_w * it) <= own.power_max_w else down)
-            for it in factors
-            for down in [max(own.start_power_w / it, own.power_min_w)]
-        ]
-        for own in topology.profiles
-    }
+    variants = {own: [_started_elsewhere(own, factor) for factor in factors] for own in topology.profiles}
     settings = [rng.choice(variants[own]) for own in topology.settings]
     return replace(topology, settings=settings, protocol_seed=topology.run.seed + number)
+
+
+def _started_elsewhere(own: Settings, factor: float) -> Settings:
+    higher_w, lower_w = own.start_power_w * factor, max(own.start_power_w / factor, own.power_min_w)
+    return replace(own, start_power_w=higher_w if higher_w <= own.power_max_w else lower_w)
 
 
 def _worst_beyond(harm_db: Floats, usual_db: Floats) -> int | None:
@@ -119,9 +120,7 @@ def _other_users(names: list[str], calm: Sequence[Ending], ending: Ending) -> Sy
 
     on, usually = ending.power_w > 0, np.array([it.power_w > 0 for it in calm])
     if (gone := ~on & usually.all(axis=0)).any():
-        return Symptom(
-            ("same_users", "removed"), f"{listed(gone)} removed for good, which never happens without faults"
-        )
+        return Symptom(("same_users", "removed"), f"{listed(gone)} removed for good")
     if (extra := on & ~usually.any(axis=0)).any():
         what = f"{listed(extra)} still on the air, but removed without faults"
         return Symptom(("same_users", "kept"), what, may_pass=ending.status != "converged")

@@ -1,0 +1,112 @@
+"""Whole searches, on the pool."""
+
+import json
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import cellbus
+from tests.helpers import LAUNCH, MEMORY, cli, cli_json, line, wait_until, write
+
+FLAWED = """
+import cellbus
+
+class Strict(cellbus.Station):
+    def start(self):
+        self.born = {}
+
+    def step(self, inbox):
+        for message in inbox:
+            if self.born.setdefault(message.sender, message.data) != message.data:
+                raise ValueError(f"{message.sender} has started again")
+        for name, user in self.served.items():
+            self.send(name, "up", user.sinr < user.target_sinr)
+
+class Flawed(cellbus.User):
+    station_class, uses_sum = Strict, False
+
+    def start(self):
+        self.rate_bps, self.silent = 9600, 0
+        self.send(self.station, "born", self.iteration)
+
+    def step(self, inbox):
+        assert len(set(inbox)) == len(inbox)
+        if self.silent >= 5:
+            self.power_w = self.settings.power_min_w
+        elif inbox:
+            self.power_w, self.silent = self.power_w * (1.25 if inbox[-1].data else 0.8), 0
+        else:
+            self.silent += 1
+"""
+PRICED = line((110, 210), admission={"price_step": 1e-4})
+
+
+def test_three_planted_flaws_are_each_found_once_and_shrunk_to_their_cause():
+    Path("flawed.py").write_text(FLAWED)
+    network = cellbus.build(line((400,), game={"policy": "flawed.py:Flawed"}))
+    found = cellbus.stress(network, schedules=10, kinds="partition,duplicate,crash", recovery=5, out="out")
+    Path("flawed.py").unlink()
+    assert [(it.faults, it.shrunk, it.confirmed) for it in found.violations] == [(1, True, True)] * 3
+    by_cause = {
+        cause: it
+        for it in found.violations
+        for cause in ("AssertionError", "started again", "below its target")
+        if cause in it.sentence
+    }
+    (twice,), (restart,), (silence,) = (
+        by_cause[cause].schedule for cause in ("AssertionError", "started again", "below its target")
+    )
+    assert (twice["kind"], twice["stop"] - twice["start"]) == ("duplicate", 1)
+    assert (restart["kind"], restart["agents"], restart["stop"] - restart["start"]) == ("crash", ["u1"], 1)
+    assert silence["stop"] - silence["start"] == 5
+    with pytest.raises(cellbus.RunFailedError, match="u1 has started again"):
+        cellbus.run(by_cause["started again"].topology, set=MEMORY)
+    assert cellbus.run(by_cause["below its target"].topology, set=MEMORY).service["outage"] == 1
+
+
+def test_the_command_and_python_agree_on_any_number_of_workers():
+    options = ("--schedules", 6, "--seed", 1, "--kinds", "bias", "--require", "iterations < 30", "--out", "out")
+    printed = cli_json("stress", write(PRICED), *options, "--require", "users_active>2", status=3)
+    assert printed == json.loads(Path("out/stress.json").read_text())
+    Path("out/notes.txt").write_text("mine")
+    demands = ["iterations<30", "users_active>2"]
+    again = cellbus.stress(
+        "net.toml", schedules=6, seed=1, kinds=["bias"], require=demands, jobs=1, out="out", overwrite=True
+    )
+    assert (again.data, again.schedules, Path("out/notes.txt").read_text()) == (printed, 6, "mine")
+    found = {it.property: it for it in again.violations}
+    assert found["users_active>2"].sentence == "Even without faults, users_active is 2."
+    assert [len(cellbus.load(it.topology).faults) for it in found.values()] == [it.faults for it in found.values()]
+    assert cellbus.run(found["iterations<30"].topology, set=MEMORY).iterations >= 30
+
+
+def test_ctrl_c_keeps_what_was_found():
+    network = write(line((110,), run={"tolerance": 0.1}))
+    options = ["--schedules", "1000000", "--require", "signalling_dropped<1", "--out", "out", "--json"]
+    with subprocess.Popen([*LAUNCH, "stress", network, *options], stdout=subprocess.PIPE, text=True) as search:
+        wait_until(Path("out/stress.json").exists, "the first findings")
+        search.send_signal(signal.SIGINT)
+        kept = json.loads(search.communicate(timeout=60)[0])
+    (violation,) = kept["violations"]
+    assert (search.returncode, kept["complete"], violation["confirmed"]) == (130, False, None)
+    assert cellbus.run(violation["topology"], set=MEMORY).messages["signalling"].dropped > 0
+
+
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [
+        (["--kinds", "loss,crahs"], 'did you mean "crash"?'),
+        (["--kinds", ","], "name at least one"),
+        (["--require", "outage"], "in quotes"),
+        (["--require", "outtage<1"], 'did you mean "outage"?'),
+        (["--require", "outage<nan"], "is no number"),
+        (["--schedules", "0"], "at least 1"),
+        (["--seed", "-1"], "at least 0"),
+        (["--set", "game.policy=gone.py:Mine"], "gone.py"),
+    ],
+)
+def test_bad_input_is_refused_before_any_folder_is_made(options, advice):
+    assert advice in cli("stress", "paper-two-cell", *options, status=2).stderr
+    assert not Path("runs").exists()

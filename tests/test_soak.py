@@ -1,0 +1,30 @@
+"""The soak passes on a few schedules, and its checks can fail."""
+
+from dataclasses import replace
+
+import cellbus
+from agents.policies import POLICIES
+from agents.protocols import PROTOCOLS
+from benchmarks import soak
+from tests.helpers import line, run
+
+
+def test_the_first_schedules_cover_every_policy_and_mode():
+    made = [cellbus.build(soak.tables_of(soak.Case(0, number))) for number in range(len(soak.VARIANTS))]
+    assert len({(it.game.policy, it.signalling.mode) for it in made}) == 3 * len(POLICIES) + 2 * len(PROTOCOLS)
+    assert all(it.faults and it.run.transport != "memory" for it in made)
+
+
+def test_a_few_schedules_on_real_processes():
+    assert [soak.examine(soak.Case(0, number))[1] for number in (0, 2, len(soak.VARIANTS) - 1)] == [[]] * 3
+
+
+def test_a_lost_message_and_another_trace_are_noticed():
+    clean, lossy = (
+        run(line(run={"iterations": 4}, faults=[{"kind": "loss", "probability": share}])) for share in (0, 0.5)
+    )
+    assert "trace.csv differs from that of memory" in soak.differences(clean, lossy)
+    assert any("counts of signalling" in flaw for flaw in soak.differences(clean, lossy))
+    counts = lossy.messages["signalling"]
+    cooked = replace(lossy, messages={"signalling": replace(counts, delivered=counts.delivered - 1)})
+    assert (len(list(soak.unbalanced(lossy))), len(list(soak.unbalanced(cooked)))) == (0, 1)
