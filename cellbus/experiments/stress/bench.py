@@ -134,7 +134,9 @@ class Bench:
 
     def _broken(self, outcome: Ending | Failure, patient: bool) -> list[Symptom]:
         if isinstance(outcome, Failure):
-            return [Symptom(("no_failure", _likeness(outcome.reason)), f"the run fails: {outcome.reason.rstrip('.')}")]
+            return [
+                Symptom(("no_failure", _likeness(outcome.reason)), f"the run fails: {outcome.reason.rstrip('.: ')}")
+            ]
         return [symptom] if (symptom := self._yardstick(patient).symptom(outcome)) else []
 
     def _unmet(self, outcome: Ending | Failure) -> list[Symptom]:

@@ -76,7 +76,7 @@ def timing_for(topology: Topology, calm: Ending, fixed: bool, recovery: int | No
 
 
 def _service_settles(calm: Ending) -> int:
-    """The first iteration in which service is as good as it usually is later on."""
+    """Where the shortfall, summed in excess of what is usual later on, peaks. Its first value alone may be luck."""
     shortfall_db = calm.network_shortfall_db
     usual_db = np.quantile(shortfall_db[len(shortfall_db) // 2 :], 0.75)
-    return int(np.argmax(shortfall_db <= usual_db + _SETTLED_WITHIN_DB)) + 1
+    return int(np.cumsum(shortfall_db - usual_db - _SETTLED_WITHIN_DB).argmax()) + 1

@@ -42,7 +42,7 @@ def broken(bench, *steps, **options):
     ],
 )
 def test_only_admission_turns_a_passing_partition_into_lasting_harm(admission, expected):
-    cut_off = Step("partition", 0, 1, 50, ("bs1",), ("u2",))
+    cut_off = Step("partition", 0, 3, 55, ("bs1",), ("u2",))
     assert broken(bench(line((110, 210), admission=admission)), cut_off) == expected
 
 
@@ -57,6 +57,12 @@ def test_a_demand_on_service_counts_the_time_of_the_faults():
     assert demanding.unmet_without_faults() == []
     assert broken(demanding, Step("crash", 0, 10, 12, ("bs1",), ())) == []
     assert broken(demanding, Step("crash", 0, 10, 40, ("bs1",), ())) == [("outage<5%", "")]
+
+
+def test_the_time_to_settle_is_the_climb_to_the_target_though_the_first_rate_is_low():
+    """At 400 m, 1 µW and 9,600 bps give an SINR of 0.079, which is 24 steps of 1 dB below 20."""
+    tables = line((400,), game={"policy": "one_bit"}, run={"max_iterations": 80})
+    assert bench(tables).timing.settles == pytest.approx(24, abs=2)
 
 
 def test_a_trace_is_not_run_past_its_end():
@@ -83,7 +89,8 @@ def test_luck_is_no_violation_but_what_no_luck_explains_is():
 
 
 def test_a_protocol_that_cycles_is_not_accused_whatever_phase_a_fault_leaves():
-    cycling = bench(line((300, 400), game={"policy": "one_bit", "policy_params": {"step_db": 3}}), recovery=20)
+    game = {"policy": "one_bit", "policy_params": {"step_db": 3}}
+    cycling = bench(line((300, 400), game=game, run={"max_iterations": 50}), recovery=20)
     assert not cycling.has_equilibrium
     for number in range(6):
         assert broken(cycling, *cycling.space.draw(0, number)) == []

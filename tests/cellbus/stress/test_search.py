@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import cellbus
+from cellbus.experiments.stress import bench, timing
 from tests.helpers import LAUNCH, MEMORY, cli, cli_json, line, wait_until, write
 
 FLAWED = """
@@ -28,11 +29,11 @@ class Flawed(cellbus.User):
     station_class, uses_sum = Strict, False
 
     def start(self):
-        self.rate_bps, self.silent = 9600, 0
-        self.send(self.station, "born", self.iteration)
+        self.rate_bps, self.silent, self.born = 9600, 0, self.iteration
 
     def step(self, inbox):
         assert len(set(inbox)) == len(inbox)
+        self.send(self.station, "born", self.born)
         if self.silent >= 5:
             self.power_w = self.settings.power_min_w
         elif inbox:
@@ -40,13 +41,14 @@ class Flawed(cellbus.User):
         else:
             self.silent += 1
 """
-PRICED = line((110, 210), admission={"price_step": 1e-4})
 
 
-def test_three_planted_flaws_are_each_found_once_and_shrunk_to_their_cause():
+def test_three_planted_flaws_are_each_found_once_and_shrunk_to_their_cause(monkeypatch):
+    monkeypatch.setattr(timing, "_WINDOW", 5)  # nothing here is noisy, and the runs get much shorter
+    monkeypatch.setattr(bench, "TWINS", 2)
     Path("flawed.py").write_text(FLAWED)
-    network = cellbus.build(line((400,), game={"policy": "flawed.py:Flawed"}))
-    found = cellbus.stress(network, schedules=10, kinds="partition,duplicate,crash", recovery=5, out="out")
+    network = cellbus.build(line((150,), game={"policy": "flawed.py:Flawed"}, run={"max_iterations": 30}))
+    found = cellbus.stress(network, schedules=6, kinds="partition,duplicate,crash", recovery=5, out="out")
     Path("flawed.py").unlink()
     assert [(it.faults, it.shrunk, it.confirmed) for it in found.violations] == [(1, True, True)] * 3
     by_cause = {
@@ -68,7 +70,7 @@ def test_three_planted_flaws_are_each_found_once_and_shrunk_to_their_cause():
 
 def test_the_command_and_python_agree_on_any_number_of_workers():
     options = ("--schedules", 6, "--seed", 1, "--kinds", "bias", "--require", "iterations < 30", "--out", "out")
-    printed = cli_json("stress", write(PRICED), *options, "--require", "users_active>2", status=3)
+    printed = cli_json("stress", write(line((110, 210))), *options, "--require", "users_active>2", status=3)
     assert printed == json.loads(Path("out/stress.json").read_text())
     Path("out/notes.txt").write_text("mine")
     demands = ["iterations<30", "users_active>2"]
