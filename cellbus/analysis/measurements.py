@@ -77,6 +77,8 @@ class Measurements:
     def summary(self, status: str) -> dict[str, Any]:
         endless = self._why_endless()
         reason = endless or self._why(status)
+        if status == "converged" and not self._players.unpredictable:
+            reason = self._why(status)  # a trace may end with its users at rest
         return {
             "diagnosis": reason._asdict() if reason else None,
             "equilibrium_error": self._final_error(),

@@ -144,3 +144,9 @@ def test_the_town_drive_shows_handovers_in_the_report():
     assert ((before != after) & (before >= 0) & (after >= 0)).any(axis=0).sum() >= 4
     cli("report", result.folder)
     assert f"Handovers: {result.data['handovers']}" in (result.folder / "report.html").read_text("utf-8")
+
+
+def test_a_run_that_ends_at_rest_is_not_told_that_it_cannot_converge():
+    tables = network(as_csv([(0, "a", 50, 0), (1, "a", 60, 0), (9, "a", 60, 0)]))
+    data = run(tables).data
+    assert (data["status"], data["diagnosis"]) == ("converged", None)
