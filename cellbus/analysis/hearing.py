@@ -34,10 +34,15 @@ class Hearing:
         deaf: Mask = (state.on_air.power_w > 0) & state.running[:users] & unheard
         return deaf
 
+    def may_be_spared(self, state: Snapshot) -> Mask:
+        """The users whose station runs, and need not send anything."""
+        spared: Mask = self._may_hear_nothing & self._station_runs(state)
+        return spared
+
     def _missed_nothing(self, state: Snapshot) -> Mask:
         """The users for whom silence means that their station has nothing to say."""
         links_fail = state.signalling["dropped"] and any(self._timeline.active(LinkFault, state.iteration))
-        content: Mask = self._may_hear_nothing & self._station_runs(state) & (not links_fail)
+        content: Mask = self.may_be_spared(state) & (not links_fail)
         return content
 
     def _station_runs(self, state: Snapshot) -> Mask:

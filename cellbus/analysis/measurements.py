@@ -107,13 +107,15 @@ class Measurements:
         state, topology = self.last.state, self._topology
         on, running = state.on_air.power_w > 0, state.running[: self._timeline.users]
         central = self._timeline.controller is not None
+        deaf, spared = self._hearing.deaf(state), self._hearing.may_be_spared(state)
         warnings = [
             f"At the end, {np.count_nonzero(who)} of {np.count_nonzero(on)} users {what}."
             for who, what in (
                 (
-                    self._hearing.deaf(state) & (not central),
+                    deaf & ~spared & (not central),
                     "hear no station" + ("" if self._players.protocols else ", and only hold their power and rate"),
                 ),
+                (deaf & spared, "have had no recent message: their station sent none, or a fault dropped them"),
                 (
                     on & running & ~self._has_chosen & central,
                     "have had no allocation: their messages were lost, or the controller has found no equilibrium",

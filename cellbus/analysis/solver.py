@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import isfinite
+from math import inf, isfinite
 
 import numpy as np
 
@@ -24,6 +24,7 @@ _ENOUGH_TO_ADMIT = 1e-7
 # The priced game needs about 45 sweeps. TPC near its limit needs thousands, and some policies never end.
 _SWEEPS = (200, 50_000)
 _MOVES_PER_SOLVE = 3_000_000
+_CYCLE_SWEEPS = 500
 
 
 @dataclass(frozen=True)
@@ -127,10 +128,20 @@ class Solver:
         users = np.flatnonzero(on)
         if self._players.unpredictable or not (users.size and self._stations.any()):
             return not users.size
-        on_air = self._on_air
+        on_air, found, moves, earlier_move = self._on_air, False, [], inf
         search = Search(lambda: on_air.power_w[on].tolist() + on_air.rate_bps[on].tolist(), tolerance)
-        sweeps = int(np.clip(_MOVES_PER_SOLVE // len(users), *_SWEEPS))
-        found = any(search.ends_with(self._sweep(on)) for _ in range(sweeps))
+        start = on_air.copy()
+        for _ in range(int(np.clip(_MOVES_PER_SOLVE // len(users), *_SWEEPS))):
+            moves.append(self._sweep(on))
+            if found := search.ends_with(moves[-1]):
+                break
+            if len(moves) == _CYCLE_SWEEPS:
+                # Moves that lead nowhere and shrink this slowly would not end within the budget either.
+                drift = max(on_air.distance(start, on), start.distance(on_air, on))
+                cycles = max(moves) > 0.99 * earlier_move and drift < sum(moves) / 20
+                if cycles and self._sweeps >= self._topology.last_iteration:  # a policy may read `view.iteration`
+                    break
+                start, earlier_move, moves = on_air.copy(), max(moves), []
         self._residual = search.residual
         return found
 

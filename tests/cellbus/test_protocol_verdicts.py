@@ -107,7 +107,10 @@ def test_a_station_with_nothing_to_say_is_still_heard(faults):
 def test_a_deaf_user_is_still_but_not_settled(name, fault):
     result = run(own(name, faults=[fault]))
     assert (result.status, result.judged_by_service) == ("not_converged", True)
-    assert "1 of 1 users hear no station" in result.data["warnings"][0]
+    in_doubt = (name, fault["kind"]) == ("Obedient", "loss")  # its station may have had nothing to say
+    assert (
+        f"1 of 1 users {'have had no recent message' if in_doubt else 'hear no station'}" in result.data["warnings"][0]
+    )
 
 
 def test_recovery_is_by_service():

@@ -137,6 +137,13 @@ def test_a_cycle_or_a_slow_drift_is_no_noise(factor, monkeypatch):
     assert solve(own(f"factor = {factor}", users_m=[400])).status == "not_converged"
 
 
+def test_solve_gives_up_early_on_a_cycle_but_not_on_one_that_dies_down():
+    cycle = "assert view.iteration <= 1500; factor = 2 if view.power_w < needed_w(view) else 0.5"
+    assert solve(own(cycle, users_m=[400])).status == "not_converged"
+    damped = solve(own("factor = (needed_w(view) / view.power_w) ** 0.99", users_m=[400]))
+    assert (damped.status, damped.sinr[0]) == ("converged", pytest.approx(20))
+
+
 def reason(result, kind):
     assert result.data["diagnosis"]["kind"] == kind
     return result.data["diagnosis"]["text"]
