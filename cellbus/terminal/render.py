@@ -13,7 +13,7 @@ from cellbus.records.results import Result, Solution
 from cellbus.words.phrases import Bold
 from topologies.topology import Topology
 
-_COLOURS = {"below": "red", "on": "green", "above": "cyan", "inactive": "dim", "OFF": "bold red"}
+_COLOURS = {"below": "red", "on": "green", "served": "green", "above": "cyan", "inactive": "dim", "OFF": "bold red"}
 _PIPE_WIDTH = 250
 Part = str | Text | words.Table | None
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from agents.policies.search import SOLVED
 from cellbus.records.results import Result, Solution, figures_of_merit
-from cellbus.words.phrases import count, number, percent, standings
+from cellbus.words.phrases import count, listed, number, percent, standings
+from cellbus.words.tables import ends_in_outage
 from topologies.topology import Topology
 
 
@@ -24,6 +25,9 @@ def outcome(result: Result) -> str:
     if result.judged_by_service:
         span = "until interrupted after" if result.status == "interrupted" else "over"
         return f"Service {span} {ran}: {_service(result)}."
+    if result.status == "settled" and result.cannot_converge:  # a protocol can also come to rest by doing nothing
+        users = f"{ends_in_outage(result).sum():,} of {result.active.sum():,}"
+        return f"Settled after {ran}: users have stopped moving, {users} in outage."
     if result.status == "not_converged" and result.topology.run.iterations:
         return f"Ran the {ran} asked for, without converging{off}."
     return {
@@ -59,9 +63,13 @@ def totals(solution: Solution) -> str:
     standing = standings(solution.judged_sinr, solution.target_sinr)
     below, on, above = np.bincount(standing[solution.active], minlength=3)
     merit = figures_of_merit(solution)
+    users = f"{below:,} below target, {on:,} on, {above:,} above"
+    if isinstance(solution, Result) and solution.cannot_converge:
+        in_outage, margin_db = ends_in_outage(solution).sum(), solution.topology.service.outage_margin_db
+        users = f"{below + on + above - in_outage:,} served, {in_outage:,} more than {margin_db:g} dB below target"
     inactive = f", {off:,} inactive" if (off := int((~solution.active).sum())) else ""
     return (
-        f"Users: {below:,} below target, {on:,} on, {above:,} above{inactive}. "
+        f"Users: {users}{inactive}. "
         f"In total {number(merit['total_power_w'])} W and {number(merit['total_rate_bps'])} bps."
     )
 
@@ -81,6 +89,8 @@ def details(result: Result) -> list[str]:
         lines.append(f"Service: {_service(result)}.")
     if (bits := result.messages["signalling"].payload_bits) is not None:
         lines.append(f"Signalling payload: {number(bits / max(result.iterations, 1))} bits per iteration.")
+    if len(kinds := signalling.get("sent_by_kind") or {}) > 1:
+        lines.append(f"Sent, by kind: {listed([f'{amount:,} {kind}' for kind, amount in kinds.items()], 10)}.")
     if drops := signalling.get("drops"):
         lines.append(f"Dropped: {', '.join(f'{amount:,} by {cause}' for cause, amount in drops.items())}.")
     if signalling.get("rejected"):

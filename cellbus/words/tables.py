@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from cellbus.analysis.service import SERVICE_FIGURES, warmup_iterations
+from cellbus.analysis.service import SERVICE_FIGURES, outage_below, warmup_iterations
 from cellbus.records.results import MessageCounts, Result, Solution
 from cellbus.words.phrases import STANDINGS, Table, count, number, percent, standings
-from topologies.arrays import Ints
+from topologies.arrays import Ints, Mask
 
 _MOST_ROWS, _WORST_USERS = 30, 10
 
@@ -28,20 +28,36 @@ def service_table(result: Result) -> Table | None:
     return Table(["service", ""], rows, caption=caption)
 
 
+def ends_in_outage(result: Result) -> Mask:
+    in_outage: Mask = result.active & (result.judged_sinr < outage_below(result.topology, result.target_sinr))
+    return in_outage
+
+
 def user_table(solution: Solution) -> Table:
     if isinstance(solution, Result) and solution.judged_by_service:
         return _worst_served(solution)
-    standing = standings(solution.judged_sinr, solution.target_sinr)
+    columns = {
+        "power W": solution.power_w,
+        "rate bps": solution.rate_bps,
+        "SINR": solution.judged_sinr,
+        "target SINR": solution.target_sinr,
+    }
+    if isinstance(solution, Result) and solution.cannot_converge:  # it need not aim within 0.1%, or heed the price
+        title, words = "service", ["outage", "served"]
+        standing = (~ends_in_outage(solution)).astype(np.int64)
+    else:
+        title, words, standing = "target", list(STANDINGS), standings(solution.judged_sinr, solution.target_sinr)
+        columns["price"] = solution.price
     if len(standing) > _MOST_ROWS:
-        return _user_summary(solution, standing)
+        return _user_summary(solution, title, words, standing)
     rows = []
     for at, name in enumerate(solution.user_names):
-        values = (solution.power_w, solution.rate_bps, solution.judged_sinr, solution.target_sinr, solution.price)
         if solution.active[at]:
-            rows.append([name, str(solution.station[at]), STANDINGS[standing[at]], *(number(it[at]) for it in values)])
+            values = (number(it[at]) for it in columns.values())
+            rows.append([name, str(solution.station[at]), words[standing[at]], *values])
         else:
-            rows.append([name, "-", "inactive", *["-"] * len(values)])
-    return Table(["user", "station", "target", "power W", "rate bps", "SINR", "target SINR", "price"], rows, 3)
+            rows.append([name, "-", "inactive", *["-"] * len(columns)])
+    return Table(["user", "station", title, *columns], rows, 3)
 
 
 def _worst_served(result: Result) -> Table:
@@ -54,9 +70,9 @@ def _worst_served(result: Result) -> Table:
     return Table(["user", "last station", "outage", "target SINR"], rows, 2, caption)
 
 
-def _user_summary(solution: Solution, standing: Ints) -> Table:
+def _user_summary(solution: Solution, title: str, words: list[str], standing: Ints) -> Table:
     rows = []
-    for at, name in enumerate(STANDINGS):
+    for at, name in enumerate(words):
         group = solution.active & (standing == at)
         spreads = (
             " / ".join(map(number, np.quantile(values[group], (0, 0.5, 1)))) if group.any() else "-"
@@ -64,7 +80,7 @@ def _user_summary(solution: Solution, standing: Ints) -> Table:
         )
         rows.append([name, f"{group.sum():,}", *spreads])
     caption = "Least / median / greatest. --json lists every user."
-    return Table(["target", "users", "power W", "rate bps", "SINR"], rows, caption=caption)
+    return Table([title, "users", "power W", "rate bps", "SINR"], rows, caption=caption)
 
 
 def message_table(result: Result) -> Table:
@@ -86,7 +102,7 @@ def disturbance_table(result: Result) -> Table | None:
     rows = [[cell(entry) for cell in cells.values()] for entry in entries[:_MOST_ROWS]]
     more = f" result.json has all {len(entries):,}." if entries[_MOST_ROWS:] else ""
     if result.cannot_converge:
-        more = f" Recovered: outage is back at its earlier level.{more}"
+        more = f" Recovered: outage is back at its earlier level; at iteration 1 there is none.{more}"
     return (
         Table(list(cells), rows, caption=f"Each is measured up to the next one, or the end of the run.{more}")
         if rows

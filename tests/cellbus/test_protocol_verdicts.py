@@ -140,3 +140,14 @@ def test_logs_are_the_same_with_and_without_a_record():
 def test_overwriting_a_record_leaves_none_of_its_logs():
     run(own("Obedient", run={"iterations": 4, "journal": True}), out="out")
     assert run(line(run={"journal": True}), out="out", overwrite=True).logs == {}
+
+
+@pytest.mark.parametrize(
+    ("name", "in_outage", "standing"), [("Still", 1, "outage"), ("Chatty", 1, "outage"), ("Obedient", 0, "served")]
+)
+def test_a_settled_protocol_leads_with_who_is_in_outage(name, in_outage, standing):
+    """A microwatt from 400 m gives an SINR below 1, and the target is 20."""
+    printed = cli("run", write(own(name, run={"transport": "memory"}))).stdout
+    assert printed.splitlines()[1].endswith(f"users have stopped moving, {in_outage} of 1 in outage.")
+    assert printed.splitlines()[6].split()[:3] == ["u1", "bs1", standing]
+    assert ("Sent, by kind: " in printed) == (name == "Chatty")
