@@ -27,6 +27,8 @@ class Plan:
 
     def __init__(self, document: Document, vary: Mapping[str, Iterable[Any]], seeds: int) -> None:
         self._document, self.seeds = document, whole_number("--seeds", seeds)
+        if not hasattr(vary, "items") or not all(isinstance(key, str) for key, _ in vary.items()):
+            raise BadInputError(f'vary = {vary!r:.60}: map keys to their values, as in {{"loss": [0, 0.2]}}')
         self.vary = {key: _values(key, values) for key, values in vary.items()}
         self.cells = {key: _cells(values) for key, values in self.vary.items()}
         """The values as tables show them."""

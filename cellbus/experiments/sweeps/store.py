@@ -13,7 +13,7 @@ from cellbus.experiments.sweeps import format_1
 from cellbus.experiments.sweeps.own_metric import OwnMetric
 from cellbus.experiments.sweeps.plan import Plan, point_key
 from cellbus.records.files import RUNS, as_csv, as_json, claim_folder, restored, slug, write_atomically
-from cellbus.records.trace import damaged, whole_rows
+from cellbus.records.trace import whole_rows
 from topologies.format.problems import BadInputError, show
 
 PLAN_FILE, RESULTS_FILE = "sweep.json", "results.csv"
@@ -97,7 +97,7 @@ class Store:
     def _take_earlier_rows(self, changed_metrics: list[str]) -> None:
         """Failed runs are left out, so that they get another try."""
         found = {}
-        for cells in whole_rows(self._file) if self._file.exists() else ():
+        for line, cells in enumerate(whole_rows(self._file) if self._file.exists() else (), 2):
             try:
                 row: Row = {restored(name): restored(cell) for name, cell in cells.items()}
                 row |= {name: row[name] or None for name in row if name not in self._plan.vary}
@@ -106,8 +106,11 @@ class Store:
                 self._columns += [name for name in row if name not in self._columns]  # someone's own notes
                 if row["status"] != "failed":
                     found[self._identity(row)] = dict.fromkeys(self._columns) | row
-            except (LookupError, ValueError, TypeError, AttributeError) as error:
-                raise damaged(self._file, error) from None
+            except (LookupError, ValueError, TypeError, AttributeError):
+                raise BadInputError(
+                    f"{self._file}, line {line}: not a row as cellbus wrote it, with commas and decimal points; "
+                    "undo the edit, or delete the line or the file to do those runs again"
+                ) from None
         for labels in map(self._plan.labels, range(self._plan.runs) if found else ()):
             if row := found.pop(self._identity(labels), {}):
                 self.rows[labels["run"]] = row | labels

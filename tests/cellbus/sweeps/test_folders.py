@@ -86,3 +86,15 @@ def test_a_fingerprint_is_that_of_the_keys_that_differ_from_their_defaults():
         '"users": [{"name": "u1", "position_m": [100.0, 0.0]}]}, {}]'
     )
     assert fingerprint(topology) == hashlib.sha256(spelled.encode()).hexdigest()[:32]
+
+
+@pytest.mark.usefixtures("no_workers")
+def test_a_row_cut_short_is_run_again_and_a_damaged_one_is_named_and_left(sweep):
+    sweep({}, seeds=2)
+    whole = (file := Path("out/results.csv")).read_text()
+    file.write_text(whole[:-20])
+    assert (sweep({}, seeds=2).reused, file.read_text()) == (1, whole)
+    file.write_text(whole + "a,note\n")
+    with pytest.raises(cellbus.BadInputError, match=r"results\.csv, line 4: .*delete the line"):
+        sweep({}, seeds=2)
+    assert file.read_text() == whole + "a,note\n"

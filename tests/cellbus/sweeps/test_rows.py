@@ -86,3 +86,9 @@ def test_ctrl_c_during_the_first_imports_shows_no_traceback():
 
 def test_every_metric_is_in_the_docs():
     assert [name for name in METRICS if f"`{name}`" not in (ROOT / "docs/sweeps.md").read_text("utf-8")] == []
+
+
+@pytest.mark.parametrize("vary", [None, ["loss"], {1: [2]}])
+def test_what_is_no_grid_is_shown_one(vary):
+    with pytest.raises(cellbus.BadInputError, match=r'as in \{"loss"'):
+        cellbus.sweep("paper-one-cell", vary)
