@@ -9,7 +9,7 @@ from tests.helpers import MEMORY
 @pytest.fixture
 def sweep(monkeypatch):
     """A cheap one: on `memory`, with one worker and no figure."""
-    monkeypatch.setattr(conduct, "_draw", lambda sweep: None)
+    monkeypatch.setattr(conduct, "draw", lambda *arguments: None)
 
     def cheaply(vary, topology="paper-one-cell", set=None, out="out", **options):
         return cellbus.sweep(topology, vary, set=MEMORY | (set or {}), out=out, jobs=1, **options)

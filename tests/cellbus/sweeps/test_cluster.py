@@ -12,7 +12,7 @@ from distributed import Client
 import cellbus
 from cellbus.experiments.pool import Pool, cluster
 from tests.cellbus.sweeps.helpers import CONSTANT, doer, saved
-from tests.helpers import LAUNCH, ROOT, cli, rows, wait_until, write
+from tests.helpers import LAUNCH, ROOT, rows, wait_until, write
 
 CLUSTER = """
 import sys
@@ -72,7 +72,8 @@ def test_on_dask_jobs_are_isolated_and_limited_versions_are_checked_and_every_wa
             list(pool.run_all(doer(), [1]))
 
 
-def test_a_dask_sweep_equals_the_local_one_though_a_worker_is_killed():
+@pytest.mark.usefixtures("no_workers")
+def test_a_dask_sweep_equals_the_local_one_though_a_worker_is_killed(sweep):
     Path("users.csv").write_text("x,y\n110,0\n200,50\n")
     np.savez("weights.npz", cap=0.03)
     load = " cap = float(numpy.load(pathlib.Path(__file__).with_name('weights.npz'))['cap'])\n"
@@ -94,12 +95,20 @@ def test_a_dask_sweep_equals_the_local_one_though_a_worker_is_killed():
     ]
     with (
         dask_cluster(workers=2, threads=1) as (address, (victim, _)),
-        subprocess.Popen([*LAUNCH, *arguments, "--scheduler", address, "--out", "dask"]) as sweep,
+        subprocess.Popen([*LAUNCH, *arguments, "--scheduler", address, "--out", "dask"]) as launcher,
     ):
         wait_until(victim.children, "the worker to be in a run")
         victim.kill()
-    assert sweep.returncode == 0
-    cli(*arguments, "--out", "local")
+    assert launcher.returncode == 0
+    sweep(
+        {"loss": [0, 0.4]},
+        topology,
+        {"run.transport": "ipc"},
+        "local",
+        seeds=3,
+        metric="mine.py:peak",
+        keep_records=True,
+    )
     assert (rows("dask/results.csv"), saved("dask")) == (rows("local/results.csv"), 6)
     record = rows("dask/results.csv")[-1]["record"]
     assert Path("dask", record, "trace.csv").read_bytes() == Path("local", record, "trace.csv").read_bytes()

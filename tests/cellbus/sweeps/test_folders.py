@@ -10,7 +10,7 @@ import pytest
 import cellbus
 from cellbus.experiments.sweeps.fingerprint import fingerprint
 from tests.cellbus.sweeps.helpers import saved
-from tests.helpers import LAUNCH, ROOT, cli_json, line, marked_processes, rows, wait_until
+from tests.helpers import LAUNCH, ROOT, line, marked_processes, rows, wait_until
 
 
 def mark_first_row(folder="out"):
@@ -20,15 +20,16 @@ def mark_first_row(folder="out"):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
-def test_an_interrupted_sweep_keeps_its_rows_and_resumes(number):
+@pytest.mark.usefixtures("no_workers")
+def test_an_interrupted_sweep_keeps_its_rows_and_resumes(sweep, number):
     arguments = ["sweep", "paper-two-cell", "--vary", "loss=0,0.2", "--jobs", "1", "--out", "out"]
-    with subprocess.Popen([*LAUNCH, *arguments, "--seeds", "1000"], stderr=subprocess.DEVNULL) as sweep:
+    with subprocess.Popen([*LAUNCH, *arguments, "--seeds", "1000"], stderr=subprocess.DEVNULL) as launcher:
         wait_until(lambda: saved("out") >= 2, "two rows")
-        sweep.send_signal(number)
+        launcher.send_signal(number)
     wait_until(lambda: not marked_processes(), "the workers to end")
     mark_first_row()
-    done = cli_json(*arguments, "--seeds", "2")
-    assert ([row["clock"] for row in done["rows"]], done["reused"]) == (["marked"] + ["lockstep"] * 3, 2)
+    done = sweep({"loss": [0, 0.2]}, "paper-two-cell", {"run.transport": "ipc"}, seeds=2)
+    assert ([row["clock"] for row in done.rows], done.reused) == (["marked"] + ["lockstep"] * 3, 2)
 
 
 @pytest.mark.usefixtures("no_workers")
