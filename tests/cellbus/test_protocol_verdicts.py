@@ -146,8 +146,8 @@ def test_overwriting_a_record_leaves_none_of_its_logs():
     ("name", "in_outage", "standing"), [("Still", 1, "outage"), ("Chatty", 1, "outage"), ("Obedient", 0, "served")]
 )
 def test_a_settled_protocol_leads_with_who_is_in_outage(name, in_outage, standing):
-    """A microwatt from 400 m gives an SINR below 1, and the target is 20."""
-    printed = cli("run", write(own(name, run={"transport": "memory"}))).stdout
+    """A microwatt at 9,600 bps from 400 m gives an SINR below 1, and the target is 20."""
+    printed = cli("run", write(own(name, run={"transport": "memory"})), "--set", "game.rate_min_bps=9600").stdout
     assert printed.splitlines()[1].endswith(f"users have stopped moving, {in_outage} of 1 in outage.")
     assert printed.splitlines()[6].split()[:3] == ["u1", "bs1", standing]
     assert ("Sent, by kind: " in printed) == (name == "Chatty")
