@@ -14,7 +14,7 @@ from topologies.arrays import Floats
 
 _COSTS = {"signalling_per_s": "messages per second", "payload_bits_per_s": "payload bits per second"}
 _MERITS = {"outage": ("outage (%)", 100.0), "goodput_bps": ("goodput (kbit/s)", 1e-3)}
-_MARKERS = "osD^vP<X>*h"
+_MARKERS = "osD^vP<h>*X"
 _LOG_SCALE_FROM = 8
 
 
@@ -78,7 +78,9 @@ def _draw_series(axes: Axes, rows: list[Row], loss: float | None, cost: str, mer
         x, y, half = _column(points, cost), scale * _column(points, merit), scale * _column(points, f"{merit}_ci95")
         # Hollow marks, so that two at one place both show.
         style: dict[str, Any] = {"color": COLOURS[number % len(COLOURS)], "marker": _MARKERS[number % len(_MARKERS)]}
-        axes.errorbar(x, y, np.nan_to_num(half), markersize=2.5, linewidth=1, elinewidth=0.5, **style)
+        axes.errorbar(
+            x, y, np.nan_to_num(half), markersize=3, markevery=slice(1, None), linewidth=1, elinewidth=0.5, **style
+        )
         axes.plot(x[:1], y[:1], linestyle="none", markersize=8, fillstyle="none", label=literal(label, 40), **style)
     _scale_cost(axes, _column(rows, cost))
     values = scale * _column(rows, merit)
