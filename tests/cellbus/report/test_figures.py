@@ -34,7 +34,8 @@ def test_a_character_gets_a_font_that_has_it_or_is_spelled_out_with_a_note(caplo
     with drawing(Path("figure"), 2, 2) as figure:
         title = figure.suptitle(literal(in_stix_only + in_no_font))
     assert title.get_text() == in_stix_only + "<U+10FFFD>"
-    usual, other = (font_manager.get_font(font_manager.findfont(FontProperties([it]))) for it in title.get_fontfamily())
+    files = [font_manager.findfont(FontProperties(family=[it])) for it in title.get_fontfamily()]
+    usual, other = map(font_manager.get_font, files)
     assert (usual.get_char_index(0x2316), other.get_char_index(0x2316) > 0) == (0, True)
     assert "Install a font" in caplog.text
 
