@@ -12,6 +12,7 @@ from agents.process.agent import Agent
 class Station(Agent):
     def __init__(self, station: int, broadcaster: "Broadcaster | None", admission: StationAdmission | None) -> None:
         """In central mode it has no broadcaster and no admission: the controller does their work."""
+        super().__init__()
         self.station, self._broadcaster, self._admission = station, broadcaster, admission
         self._sounding = Sounding((), ())
 

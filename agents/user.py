@@ -24,12 +24,18 @@ class User(Transmitter):
     def on_broadcast(self, broadcast: Broadcast) -> None:
         """A sum includes this user's own signal, as it was when the station measured."""
         own_w = self.history.received_w(broadcast.station, broadcast.iteration, self.readings.gains)
-        self.readings.note(broadcast, own_w)
+        self.readings.note(broadcast, own_w, arrived=self.iteration + 1)
+
+    def on_tick(self, iteration: int) -> None:
+        if iteration > self.iteration + 1:  # after a pause or a late start, what has just arrived is not old
+            self.readings.count_as_fresh(arrived_after=self.iteration, iteration=iteration)
+        self.iteration, self.acted_on = iteration, 0
+        self.history.advance(iteration, self.readings.gains)
 
     def decide(self) -> None:
         """With no station heard, the user keeps its power, rate and station."""
         # Equation (3), for each station heard: R = (sum − own signal) / own gain. The sum includes the noise.
-        effective_w = self.readings.effective_interference_w(self.power_w)
+        effective_w = self.readings.effective_interference_w(self.iteration, self.power_w)
         self.informed_to = self.readings.oldest  # this and `acted_on` are only for the observer
         if not effective_w:
             return
@@ -37,7 +43,7 @@ class User(Transmitter):
         self.station = self.player.choose(effective_w, self.station)
         # Equation (19), or another policy: the best power and rate there, given R and the price λ.
         # A broadcast names a surcharge and a number of users only where the price depends on them.
-        gain, broadcast = self.readings.gains[self.station], self.readings.newest(self.station)
+        gain, broadcast = self.readings.gains[self.station], self.readings.newest[self.station].broadcast
         price = self.player.price(broadcast.surcharge or 0.0, broadcast.users or 1, gain)
         view = View(effective_w[self.station], gain, price, self.power_w, self.rate_bps, self.iteration)
         self.power_w, self.rate_bps = self.player.move(view)
@@ -49,6 +55,8 @@ class User(Transmitter):
         for message in messages:
             if type(message) is Broadcast:
                 self.on_broadcast(message)
+            elif type(message) is Tick:
+                self.on_tick(message.iteration)
             else:
                 self.handle(message)
         if self.iteration == before:
@@ -59,12 +67,8 @@ class User(Transmitter):
         return [self.transmission()]
 
     def handle(self, message: Message) -> Sequence[Outgoing]:
-        """All but the broadcasts, which are most of the messages and so go straight to `on_broadcast`."""
+        """The rarer messages."""
         match message:
-            case Tick():
-                self.iteration, self.acted_on = message.iteration, 0
-                self.history.advance(message.iteration, self.readings.gains)
-                self.readings.advance(message.iteration)
             case Pilot():  # it measures its gains itself
                 self.readings.set_gains(dict(zip(message.stations, message.gains, strict=True)))
             case Gain():  # or, in unicast mode, each station tells it (Section V-B)

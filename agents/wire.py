@@ -58,6 +58,9 @@ _CHECKSUM = struct.Struct("<I")
 _PACKED = slice(-_CHECKSUM.size)
 _INTACT = 0x2144DF1C  # the CRC-32 of any bytes followed by their own CRC-32
 _TYPES = {kind.number: message_type for message_type, kind in KINDS.items()}
+_TYPES_AND_FIELDS = {number: (it, slice(1, 1 + len(it.__annotations__))) for number, it in _TYPES.items()}
+_LEFT_OUT = (None, None)  # as many optional fields as any message has
+_named = tuple.__new__  # a named tuple's own constructor is Python code, and would cost an iteration 4%
 _own = _PerThread()
 
 
@@ -86,8 +89,9 @@ def decode_trusted(body: bytes) -> Message | None:
     """For an agent: the broker has checked all that it passes on, so a right checksum vouches for a body."""
     if crc32(body) != _INTACT:
         return None
-    number, *fields = unpackb(body[_PACKED], use_list=False)
-    return _TYPES[number](*fields)
+    array = unpackb(body[_PACKED], use_list=False)
+    message_type, fields = _TYPES_AND_FIELDS[array[0]]
+    return _named(message_type, (array + _LEFT_OUT)[fields])
 
 
 def decode(body: bytes) -> Message:

@@ -97,7 +97,9 @@ def test_the_policy_and_the_fault_of_the_architecture_page(monkeypatch):
     assert (result.power_w[0], result.data["messages"]["signalling"]["drops"]) == (0.5, {"mtu": 6})
 
 
-@pytest.mark.parametrize("page", [*PAGES, ROOT / "CHANGELOG.md", ROOT / "examples/README.md"], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [*PAGES, ROOT / "CHANGELOG.md", ROOT / "examples/README.md"], ids=lambda page: page.name
+)
 def test_links_lead_somewhere(page):
     for file, _, anchor in (link.partition("#") for link in re.findall(r"\]\((.*?)\)", page.read_text("utf-8"))):
         content = (page.parent / (file or page.name)).read_bytes().decode(errors="replace")

@@ -37,6 +37,7 @@ class _KnownUser:
 
 class Controller(Agent):
     def __init__(self, players: Sequence[Player], rule: AdmissionRule, retry: int) -> None:
+        super().__init__()
         self._players, self._rule, self._retry = players, rule, retry
         self._known: dict[int, _KnownUser] = {}
         self._on_air: Sequence[int] = ()

@@ -47,7 +47,8 @@ class Player:
         return self._price_rule(constant, users, gain, self._ratio)
 
     def move(self, view: View) -> tuple[float, float]:
-        return self.limit(*self.policy.respond(view))
+        power_w, rate_bps = self.policy.respond(view)
+        return self.limit(power_w, rate_bps)
 
     def limit(self, power_w: float, rate_bps: float) -> tuple[float, float]:
         own = self.settings
@@ -62,4 +63,4 @@ class Player:
         least_w = min(effective_w.values())
         if current in effective_w and effective_w[current] <= least_w * self.stickiness:
             return current
-        return min(station for station, value in effective_w.items() if value == least_w)
+        return min(sorted(effective_w), key=effective_w.__getitem__)

@@ -11,14 +11,16 @@ if TYPE_CHECKING:
 
 
 class Agent:
-    iteration = 0
-    """The latest iteration that the agent has been told of."""
-    informed_to = 0
-    """A statistic for the observer: the oldest measurement that the agent acts on, 0 if it has none."""
-    acted_on = 0
-    """Another: when the serving station measured what a user's decision in this iteration rests on, or 0."""
     programs: "Sequence[Child]" = ()
     """The processes that it has started for `exec:`."""
+
+    def __init__(self) -> None:
+        self.iteration = 0
+        """The latest iteration that the agent has been told of."""
+        self.informed_to = 0
+        """A statistic for the observer: the oldest measurement that the agent acts on, 0 if it has none."""
+        self.acted_on = 0
+        """Another: when the serving station measured what a user's decision in this iteration rests on, or 0."""
 
     def start(self) -> Sequence[Outgoing]:
         return ()
@@ -38,6 +40,7 @@ class Transmitter(Agent):
     """What every kind of user has."""
 
     def __init__(self, player: Player, station: int) -> None:
+        super().__init__()
         self.player, self.settings = player, player.settings
         self.power_w, self.rate_bps, self.station = player.settings.start_power_w, player.start_rate_bps, station
         self.held_at = 0

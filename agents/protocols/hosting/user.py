@@ -41,7 +41,7 @@ class ProtocolUser(User):
 
     def decide(self) -> None:
         guest, names, arrived = self._guest, self._stations, self._port.take_arrived()
-        effective_w = self.readings.effective_interference_w(self.power_w)
+        effective_w = self.readings.effective_interference_w(self.iteration, self.power_w)
         guest.tell(
             {
                 "iteration": self.iteration,
@@ -71,7 +71,7 @@ class ProtocolUser(User):
         if arrived:
             self._heard_from, self._heard_at = max(self._heard_from, arrived[-1].iteration), self.iteration
         if has_sum:
-            self.acted_on = self.readings.newest(self.station).iteration
+            self.acted_on = self.readings.newest[self.station].measured
         else:
             self.acted_on = max((it.iteration for it in arrived if it.station in (served_by, self.station)), default=0)
         if self._protocol.uses_sum:
