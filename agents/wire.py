@@ -58,6 +58,7 @@ _CHECKSUM = struct.Struct("<I")
 _PACKED = slice(-_CHECKSUM.size)
 _INTACT = 0x2144DF1C  # the CRC-32 of any bytes followed by their own CRC-32
 _TYPES = {kind.number: message_type for message_type, kind in KINDS.items()}
+_PREFIXES = {it: (number,) for number, it in _TYPES.items()}
 _TYPES_AND_FIELDS = {number: (it, slice(1, 1 + len(it.__annotations__))) for number, it in _TYPES.items()}
 _LEFT_OUT = (None, None)  # as many optional fields as any message has
 _named = tuple.__new__  # a named tuple's own constructor is Python code, and would cost an iteration 4%
@@ -78,10 +79,10 @@ def sent_s(frame: bytes) -> float:
 
 
 def encode(message: Message) -> bytes:
-    fields = [KINDS[type(message)].number, *message]
-    while fields[-1] is None:  # optional fields come last, and are left out
-        fields.pop()
-    packed: bytes = _own.pack(fields)
+    array = _PREFIXES[type(message)] + message
+    while array[-1] is None:  # optional fields come last, and are left out
+        array = array[:-1]
+    packed: bytes = _own.pack(array)
     return packed + _CHECKSUM.pack(crc32(packed))
 
 
@@ -100,14 +101,19 @@ def decode(body: bytes) -> Message:
         raise MalformedError("wrong checksum")
     try:
         array = unpackb(body[_PACKED], use_list=False)
-        number, *fields = array
-        checks = _CHECKS[(number, type(array), *map(type, array))]
+        checks = _CHECKS[(array[0], type(array), *map(type, array))]
     except (ValueError, TypeError, LookupError) as error:
         raise MalformedError("no known message") from error
+    message_type, fields = _TYPES_AND_FIELDS[array[0]]
+    message = _named(message_type, (array + _LEFT_OUT)[fields])
     for place, is_sound in checks:
-        if not is_sound(fields[place]):
+        if not is_sound(message[place]):
             raise MalformedError(f"bad field {place}")
-    return _TYPES[number](*fields)
+    return message
+
+
+def envelope_of(frame: bytes) -> Envelope:
+    return _named(Envelope, UP.unpack_from(frame))
 
 
 def _layouts(message_type: type[Message]) -> Iterator[list[Any]]:

@@ -207,7 +207,7 @@ class Broker:
         """Return whether it was a message."""
         ledger, body = self._ledger, frame[wire.UP.size :]
         try:
-            envelope, message = wire.Envelope._make(wire.UP.unpack_from(frame)), wire.decode(body)
+            envelope, message = wire.envelope_of(frame), wire.decode(body)
             process = self._roster.process(envelope.process)
         except (struct.error, wire.MalformedError):
             process = None

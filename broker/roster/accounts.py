@@ -51,13 +51,10 @@ class Accounts:
                 f"and {account.frames} arrived"
             )
         received, delivered = account.received, self._ledger.delivered
-        for message_class, count in (
-            (SIGNALLING, envelope.signalling),
-            (AIR, envelope.air),
-            (CONTROL, envelope.control),
-        ):
-            received[message_class] += count
-            delivered[message_class] += count
+        for totals in (received, delivered):
+            totals[SIGNALLING] += envelope.signalling
+            totals[AIR] += envelope.air
+            totals[CONTROL] += envelope.control
         received[CORRUPTED] += envelope.rejected
         self._ledger.rejected += envelope.rejected
 

@@ -118,6 +118,14 @@ def test_the_bytes_of_a_message_are_its_kind_its_fields_and_a_checksum():
     assert wire.encode(Transmit(0.5, 9600.0, 0)) == with_checksum(msgpack.packb([10, 0.5, 9600.0, 0]))
 
 
+@pytest.mark.parametrize("message_type", KINDS)
+def test_fields_that_are_left_out_come_back_as_none(message_type):
+    required = len(message_type._fields) - len(message_type._field_defaults)
+    message = message_type(*range(required))
+    decoded = wire.decode_trusted(wire.encode(message))
+    assert (type(decoded), decoded) == (message_type, message)
+
+
 def test_every_single_bit_flip_is_caught():
     body = wire.encode(Broadcast(1, 2, 3e-10))
     assert wire.decode(body) == Broadcast(1, 2, 3e-10)
