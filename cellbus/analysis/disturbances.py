@@ -1,9 +1,11 @@
 """What each event and fault cost, measured up to the next one."""
 
-from collections import deque
+from bisect import bisect_left
+from collections import Counter, deque
 from dataclasses import dataclass
+from itertools import accumulate
 from math import log10
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,13 +17,19 @@ from topologies.schema import FaultSpec
 from topologies.topology import Topology
 
 _BASELINE_ITERATIONS = 20
+_ENOUGH_ITERATIONS = 15
+
+
+class _Usual(NamedTuple):
+    users: int
+    """The upper quartile of the number of users in outage."""
+    iteration: int
 
 
 @dataclass
 class _Disturbance:
     at: int
-    usual_outage: int | None
-    """The upper quartile of the number of users in outage, shortly before."""
+    usual: _Usual | None
     iterations_off: int = 0
     at_equilibrium: bool = True
     worst_ratio: float = 1.0
@@ -33,15 +41,46 @@ class _Disturbance:
 
     def note_outage(self, iteration: int, users: int) -> None:
         """Service is back where the outage, summed in excess of the usual, peaks. Chance outages later cancel out."""
-        self.excess_outage += users - (self.usual_outage or 0)
+        self.excess_outage += users - (self.usual.users if self.usual else 0)
         self.past_peak = self.excess_outage <= self.peak_excess
         if not self.past_peak:
             self.peak_excess, self.iterations_to_peak = self.excess_outage, iteration - self.at + 1
 
-    def iterations_to_recover(self, by_service: bool) -> int | None:
-        if by_service:
-            return self.iterations_to_peak if self.past_peak and self.usual_outage is not None else None
-        return self.iterations_off if self.at_equilibrium else None
+    def recovery(self) -> dict[str, int | None]:
+        return {"iterations_to_recover": self.iterations_off if self.at_equilibrium else None}
+
+    def recovery_of_service(self, start_up_ends: int) -> dict[str, int | None]:
+        usual = self.usual.users if self.usual and self.usual.iteration >= start_up_ends else None
+        recovered = self.past_peak and usual is not None
+        return {"iterations_to_recover": self.iterations_to_peak if recovered else None, "usual_users_in_outage": usual}
+
+
+class _Baseline:
+    """The usual outage: that of the latest iterations in which no passing fault acted."""
+
+    def __init__(self, topology: Topology) -> None:
+        self.usual: _Usual | None = None
+        self._passing = [(it.start, it.stop) for it in topology.faults if it.stop and not is_idle(it, topology)]
+        self._latest: deque[int] = deque(maxlen=_BASELINE_ITERATIONS)
+        self._how_often: Counter[int] = Counter()
+        self._first_reached: dict[int, int] = {}
+
+    def note(self, iteration: int, in_outage: int) -> None:
+        if any(start <= iteration < stop for start, stop in self._passing):
+            return
+        self._latest.append(in_outage)
+        if len(self._latest) >= _ENOUGH_ITERATIONS:
+            self.usual = _Usual(sorted(self._latest)[len(self._latest) * 3 // 4], iteration)
+            self._how_often[self.usual.users] += 1
+            self._first_reached.setdefault(self.usual.users, iteration)
+
+    def start_up_ends(self) -> int:
+        """Where the level first came down to twice its median over the run. Chance alone seldom keeps it above."""
+        if not (levels := sorted(self._how_often)):
+            return 0
+        so_far = list(accumulate(self._how_often[level] for level in levels))
+        median = levels[bisect_left(so_far, so_far[-1] / 2)]
+        return min(self._first_reached[level] for level in levels if level <= 2 * median)
 
 
 class Disturbances:
@@ -49,15 +88,14 @@ class Disturbances:
         self._topology, self._target_sinr, self._causes = topology, target_sinr, edge_labels(topology)
         self._all: list[_Disturbance] = []
         self._last_sinr = self._sinr_before = np.zeros_like(target_sinr)
-        self._outages: deque[int] = deque(maxlen=_BASELINE_ITERATIONS)
+        self._baseline = _Baseline(topology)
 
     def note(self, seen: Observation, below_target: int, in_outage: int) -> None:
         if seen.state.iteration in self._causes:
             self._sinr_before = np.minimum(self._last_sinr, self._target_sinr)
-            usual = sorted(self._outages)[len(self._outages) * 3 // 4] if self._outages else None
-            self._all.append(_Disturbance(seen.state.iteration, usual))
+            self._all.append(_Disturbance(seen.state.iteration, self._baseline.usual))
         self._last_sinr = seen.judged_sinr
-        self._outages.append(in_outage)
+        self._baseline.note(seen.state.iteration, in_outage)
         if not self._all:
             return
         current = self._all[-1]
@@ -72,11 +110,12 @@ class Disturbances:
         current.worst_ratio = float(ratios.min(initial=current.worst_ratio))
 
     def entries(self, by_service: bool) -> list[dict[str, Any]]:
+        start_up_ends = self._baseline.start_up_ends()
         return [
             {
                 "what": cause,
                 "at": it.at,
-                "iterations_to_recover": it.iterations_to_recover(by_service),
+                **(it.recovery_of_service(start_up_ends) if by_service else it.recovery()),
                 "worst_sinr_dip_db": 10 * log10(1 / it.worst_ratio) if it.worst_ratio and it.at > 1 else None,
                 "outage": not it.worst_ratio,
                 "below_target_user_iterations": it.below_target,

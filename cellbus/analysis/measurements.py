@@ -133,7 +133,10 @@ class Measurements:
         for kind in dict.fromkeys(fault.kind for fault in topology.faults if is_idle(fault, topology)):
             warnings.append(f"The {kind} fault does nothing in central mode, where nobody uses a station's sum.")
         if topology.service.warmup_iterations and state.iteration <= warmup_iterations(topology):
-            warnings.append("The run ended within service.warmup_iterations, so it has no service figures.")
+            warnings.append(
+                f"The run ended within service.warmup_iterations = {warmup_iterations(topology)}, so it has no service "
+                "figures. Lower that, or raise run.iterations."
+            )
         return warnings
 
     def _why_endless(self) -> Reason | None:

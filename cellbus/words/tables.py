@@ -95,25 +95,22 @@ def disturbance_table(result: Result) -> Table | None:
     cells: dict[str, Callable[[dict[str, Any]], str]] = {
         "event or fault": lambda it: it["what"],
         "at": lambda it: f"{it['at']:,}",
-        "iterations to recover": lambda it: _recovery(it, result.cannot_converge),
+        "iterations to recover": lambda it: _recovery(it),
         "worst SINR dip dB": lambda it: "outage" if it["outage"] else _rounded(it["worst_sinr_dip_db"]),
         "user-ms below target": lambda it: number(it["below_target_user_ms"]),
     }
     rows = [[cell(entry) for cell in cells.values()] for entry in entries[:_MOST_ROWS]]
     more = f" result.json has all {len(entries):,}." if entries[_MOST_ROWS:] else ""
+    span = "Each is measured up to the next one, or the end of the run."
     if result.cannot_converge:
-        more = f" Recovered: outage is back at its earlier level; at iteration 1 there is none.{more}"
-    return (
-        Table(list(cells), rows, caption=f"Each is measured up to the next one, or the end of the run.{more}")
-        if rows
-        else None
-    )
+        more = f" Recovered: outage is back at its usual level; a dash if it had none yet.{more}"
+    return Table(list(cells), rows, caption=f"{span} Below target: by more than 0.1%.{more}") if rows else None
 
 
-def _recovery(entry: dict[str, Any], by_service: bool) -> str:
+def _recovery(entry: dict[str, Any]) -> str:
     if (iterations := entry["iterations_to_recover"]) is not None:
         return f"{iterations:,}"
-    return "-" if by_service and entry["at"] == 1 else "not in time"
+    return "-" if entry.get("usual_users_in_outage", 0) is None else "not in time"
 
 
 def _rounded(decibels: float | None) -> str:

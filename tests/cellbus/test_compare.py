@@ -67,7 +67,7 @@ def test_own_code_is_compared_and_a_failure_costs_only_its_row():
         ("Half", "broadcast", 1.5),
     ]
     (error,) = done.errors
-    assert "ZeroDivisionError" in error
+    assert ("ZeroDivisionError" in error, "Traceback" in error) == (True, False)
     text = render(done.summary())
     assert "own target SINR: 20 for own.py:Steady and Half; 12.95 for musku" in text
     assert "<img" in done._repr_html_()
@@ -109,6 +109,9 @@ def test_the_default_rows_are_those_of_the_first_release():
         (["--policy", "njrpcgp(game.bounds=clip)"], "quotes"),
         (["--policy", "tpc", "--policy", "tpc"], "twice"),
         (["--policy", "missing.py:Mine"], "missing.py"),
+        (["--policy", "mine.py"], "add the name of the class"),
+        (["--policy", "tpc,one_bit"], "repeat --policy"),
+        (["--set", "los=0.2"], 'did you mean "loss" or "radio.los"'),
         (["--loss", "20"], "--loss 20"),
         (["--thresholds-db", "1,x"], "--thresholds-db"),
         (["--seeds", "0"], "--seeds 0"),

@@ -155,6 +155,20 @@ def test_under_fading_a_fault_is_over_once_outage_is_back_at_its_level():
     assert 7 <= result.data["disturbances"][0]["iterations_to_recover"] == in_outage.max() - 39 < 30
 
 
+@pytest.mark.parametrize(("start", "has_a_level"), [(3, False), (30, False), (100, True)])
+def test_neither_the_start_up_nor_the_fault_itself_sets_the_usual_outage(start, has_a_level):
+    """In steps of 0.5 dB, `one_bit` takes over 30 iterations to climb out of outage after each start."""
+    crash = {"kind": "crash", "agents": ["bs1"], "start": start, "stop": start + 25}
+    game = {"policy": "one_bit", "policy_params": {"step_db": 0.5}}
+    user = {"kind": "crash", "agents": ["u1"], "start": start + 24, "stop": start + 25}
+    result = run(line([300], game=game, faults=[crash, user], run={"iterations": 300}))
+    last_outage = np.flatnonzero(result.trace.sinr_on_air[:, 0] < 20 / 10**0.1).max() + 1
+    ends = result.data["disturbances"][-1]
+    assert last_outage > start + 25 + 30
+    expected = (0, last_outage - (start + 24)) if has_a_level else (None, None)
+    assert (ends["usual_users_in_outage"], ends["iterations_to_recover"]) == expected
+
+
 def test_the_figures_need_no_record_and_hold_on_the_wall_clock():
     tables = line(radio=FADING, run={"iterations": 20})
     assert run(tables, record=False).service == cellbus.open_record(run(tables, "ipc").folder).service

@@ -5,6 +5,7 @@ import tomllib
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -140,7 +141,8 @@ def _assign(tables: dict[str, Any], key: str, value: Any) -> list[str]:
         if section not in (*SECTIONS, *LISTS, "name", "format"):
             keys = [f"{name}.{inner}" for name, model in SECTIONS.items() for inner in model.model_fields]
             homes = [full for full in keys if full.endswith(f".{section}")]
-            fix = f"did you mean {show(homes[0])}?" if homes else nearest(section, [*FAULT_SHORTCUTS, *keys])
+            likely = " or ".join(map(show, [*get_close_matches(section, FAULT_SHORTCUTS, cutoff=0.85), *homes[:1]]))
+            fix = f"did you mean {likely}?" if homes else nearest(section, [*FAULT_SHORTCUTS, *keys])
             raise ValueError(f"write section.key; {fix}")
         _put(tables, section, value)
         return [key]

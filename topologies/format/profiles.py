@@ -79,7 +79,11 @@ class Profiler:
         file, _, name = game.policy.rpartition(":")
         if file.endswith((".py", PICKLED)) and name.isidentifier():
             return self._reader.fields(game, complain)
-        if game.policy not in POLICIES | PROTOCOLS:
+        if game.policy.endswith(".py"):
+            complain("policy", 'add the name of the class, as in "my_file.py:MyPolicy"', game.policy)
+        elif "," in game.policy:
+            complain("policy", "name one policy; to compare several, repeat --policy", game.policy)
+        elif game.policy not in POLICIES | PROTOCOLS:
             fix = nearest(game.policy, POLICIES | PROTOCOLS)
             complain("policy", f'unknown policy; {fix} (your own is "my_file.py:MyPolicy")', game.policy)
         return {"policy_source": None}

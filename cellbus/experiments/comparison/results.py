@@ -29,6 +29,7 @@ _MERIT = {
 }
 _SERVICE = {
     "outage": "outage",
+    "outage_ci95": "±\n95%",
     "goodput_bps": "goodput\nbps",
     "signalling_per_s": "messages\n/ s",
     "signalling_bytes_per_s": "bytes\n/ s",
@@ -82,10 +83,13 @@ class Comparison:
         return list(dict.fromkeys(row["loss"] for row in self.rows))
 
     @property
-    def has_service_figure(self) -> bool:
+    def _runs_last(self) -> bool:
         """A static run that stops once it converges is mostly its start."""
-        lasts = self.topology.gains_change or bool(self.topology.run.iterations)
-        return lasts and any(row["outage"] is not None for row in self.rows)
+        return self.topology.gains_change or bool(self.topology.run.iterations)
+
+    @property
+    def has_service_figure(self) -> bool:
+        return self._runs_last and any(row["outage"] is not None for row in self.rows)
 
     def to_pandas(self) -> Any:
         """`rows` and `thresholds` as a DataFrame."""
@@ -98,7 +102,7 @@ class Comparison:
             heading = f"With {words.percent(loss)} of signalling lost:" if loss else "With no loss:"
             parts += [None if loss is None else heading, *self._tables(loss)]
         figure = f"Figure: {self.folder / 'service.png'}"
-        advice = "To compare their service, give all runs one length: set run.iterations."
+        advice = None if self._runs_last else "To compare their service, give all runs one length: set run.iterations."
         return [*parts, self._unequal_targets(), figure if self.has_service_figure else advice, f"Files: {self.folder}"]
 
     def _tables(self, loss: float | None) -> list[words.Table]:
@@ -152,8 +156,11 @@ def mode_of(row: Row) -> str:
 
 
 def _table(rows: list[Row], labels: list[str], numbers: dict[str, str], caption: str = "") -> words.Table:
+    if all(row["outage_ci95"] is None for row in rows):
+        numbers = {key: title for key, title in numbers.items() if key != "outage_ci95"}
+
     def cells(row: Row) -> list[str]:
-        shown: dict[str, Callable[[Any], str]] = {"outage": words.percent}
+        shown: dict[str, Callable[[Any], str]] = dict.fromkeys(("outage", "outage_ci95"), words.percent)
         texts = (mode_of(row) if key == "mode" else str(row[key]) for key in labels)
         return [*texts, *(shown.get(key, words.number)(row[key]) for key in numbers)]
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from cellbus.analysis.service import SERVICE_FIGURES
 from cellbus.experiments.comparison.plan import Case, Job
+from cellbus.experiments.failures import in_one_line
 from cellbus.experiments.pool import Failure
 from cellbus.experiments.sweeps.results import student_95
 from cellbus.records.results import Result, RunFailedError, figures_of_merit
@@ -36,7 +37,7 @@ def perform(job: Job) -> Row | Failure | list[str]:
 
 
 def run_row(case: Case, topology: Topology, outcome: Row | Failure) -> Row:
-    figures = {"status": "failed", "reason": outcome.reason} if isinstance(outcome, Failure) else outcome
+    figures = {"status": "failed", "reason": in_one_line(outcome.reason)} if isinstance(outcome, Failure) else outcome
     return {
         "policy": case.choice.label,
         "mode": topology.signalling.mode,

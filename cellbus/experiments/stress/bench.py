@@ -143,9 +143,10 @@ class Bench:
         if isinstance(outcome, Failure):
             return []
         return [
-            Symptom((it.text, ""), f"{it.metric} is {'undefined' if value is None else words.number(value)}")
+            Symptom((it.text, ""), f"{it.metric} is {figure}, which breaks {it.text}")
             for it in self._demands
             for value in [outcome.metrics[it.metric]]
+            for figure in ["undefined" if value is None else words.number(value)]
             if not it.is_met(outcome.metrics)
         ]
 

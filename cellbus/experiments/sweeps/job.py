@@ -1,12 +1,11 @@
 """One run of a sweep, as a row. Nothing in a row depends on where or how fast it ran."""
 
-import re
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
-from agents.own_code.reads import is_installed
 from cellbus import __version__
+from cellbus.experiments.failures import in_one_line
 from cellbus.experiments.metrics import metrics_of
 from cellbus.experiments.sweeps.own_metric import MetricError, OwnMetric
 from cellbus.records.reader import read_record
@@ -14,8 +13,6 @@ from cellbus.records.results import RunFailedError
 from cellbus.runner import run_topology
 from topologies.format.problems import BadInputError
 from topologies.topology import Topology
-
-_NO_FILE = ("<string>", "<frozen")
 
 
 class Job(NamedTuple):
@@ -63,18 +60,8 @@ def _measured(job: Job, folder: Path | None) -> Outcome:
 
 
 def failure(topology: Topology, reason: str) -> Outcome:
-    row = _row(topology, "failed", re.sub(r" \(pid \d+\)", "", _without_stack(reason)))
+    row = _row(topology, "failed", in_one_line(reason))
     return Outcome(row, [row["reason"]], {})
-
-
-def _without_stack(reason: str) -> str:
-    """Of a stack, a cell keeps only the innermost line of own code."""
-    lines = (line for line in reason.splitlines() if not line.startswith(("    ", "  File", "Traceback", "Stack (")))
-    text = " ".join(dict.fromkeys(lines))
-    frames = re.findall(r'^  File "(.*)", line (\d+)', reason, re.MULTILINE)
-    own = [f"{file}, line {line}" for file, line in frames if not is_installed(file) and not file.startswith(_NO_FILE)]
-    place = own[0 if "most recent call first" in reason else -1] if own else ""
-    return text if place in text else f"{text} {place}"
 
 
 def _row(topology: Topology, status: str, reason: str) -> dict[str, Any]:

@@ -100,7 +100,9 @@ class Sweep:
     def failures(self) -> str:
         """`errors` in a sentence, or nothing."""
         count = f"{len(self.errors):,} of {len(self.rows):,} runs"
-        return f"{count} failed. The first: {self.errors[0]}" if self.errors else ""
+        only_runs = len(self.errors) <= sum(row["status"] == "failed" for row in self.rows)
+        what = "failed" if only_runs else "failed or could not be measured"
+        return f"{count} {what}. The first: {self.errors[0]}" if self.errors else ""
 
     def versions(self, metric: str) -> list[str]:
         """Of cellbus, in the rows that the metric's means are made of."""
@@ -129,6 +131,7 @@ def left_out(row: dict[str, Any], metric: str) -> str | None:
 def check_metric(metric: str, own_metrics: Sequence[str]) -> None:
     if metric not in (known := [*METRICS, *own_metrics]):
         fix = "write FILE.py:FUNCTION" if metric.endswith(".py") else nearest(metric, known)
+        fix = "repeat --metric for each one" if "," in metric else fix
         raise BadInputError(f"--metric {metric}: no such column; {fix}")
 
 

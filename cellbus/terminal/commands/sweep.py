@@ -47,6 +47,8 @@ def sweep(
     from cellbus.terminal.sweep_tables import render_sweep
 
     plan = Plan(document_from(topology, assignments), variations(vary), seeds)
+    for key in sorted(plan.vary.keys() & {it.partition("=")[0].strip() for it in assignments}):
+        complain(f"Note: --set {key} has no effect, since --vary gives that key its values.")
     with progress_bar("Runs") as progress:
         done = conduct(plan, out, progress=progress, note=lambda text: complain(f"Note: {text}"), **options)
     status = complain(f"Error: {done.failures()}", FAILED) if done.errors else 0

@@ -138,6 +138,7 @@ def test_an_own_metric_that_fails_or_hangs_costs_no_run(sweep):
     ("metric", "said"),
     [
         ("outtage", 'did you mean "outage"'),
+        ("outage,iterations", "repeat --metric"),
         ("mine.py", "FILE.py:FUNCTION"),
         ("absent.py:peak", "absent.py"),
         ("mine.py:peek", 'did you mean "peak"'),
