@@ -79,7 +79,7 @@ def test_the_command_and_python_agree_on_any_number_of_workers():
     )
     assert (again.data, again.schedules, Path("out/notes.txt").read_text()) == (printed, 6, "mine")
     found = {it.property: it for it in again.violations}
-    assert found["users_active>2"].sentence == "Even without faults, users_active is 2."
+    assert found["users_active>2"].sentence == "Even without faults, users_active is 2, which breaks users_active>2."
     assert [len(cellbus.load(it.topology).faults) for it in found.values()] == [it.faults for it in found.values()]
     assert cellbus.run(found["iterations<30"].topology, set=MEMORY).iterations >= 30
 
