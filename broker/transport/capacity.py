@@ -15,7 +15,7 @@ from topologies.topology import Topology
 _SPARE_DESCRIPTORS = 46
 _THREADS_PER_AGENT = 3  # its own, and two of ZeroMQ's
 _SPARE_THREADS = 8
-_BYTES_PER_AGENT = 2_500_000
+_BYTES_PER_AGENT = 2_900_000
 _BYTES_PER_LINK = 500
 _BYTES_PER_IDLE_LINK = 120  # an absent user has no process, but the broker keeps its gains
 _NEGLIGIBLE_BYTES = 30_000_000  # asking the system would take a tenth of so small a run
