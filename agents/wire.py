@@ -61,7 +61,7 @@ _TYPES = {kind.number: message_type for message_type, kind in KINDS.items()}
 _PREFIXES = {it: (number,) for number, it in _TYPES.items()}
 _TYPES_AND_FIELDS = {number: (it, slice(1, 1 + len(it.__annotations__))) for number, it in _TYPES.items()}
 _LEFT_OUT = (None, None)  # as many optional fields as any message has
-_named = tuple.__new__  # a named tuple's own constructor is Python code, and would cost an iteration 4%
+_named = tuple.__new__  # a named tuple's own constructor is Python code, and would cost an iteration about 3%
 _own = _PerThread()
 
 
